@@ -1,0 +1,12 @@
+import { chmodSync, cpSync, existsSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { ROOT, runTool } from "./lib/run.js";
+
+const dist = join(ROOT, "dist");
+rmSync(dist, { recursive: true, force: true });
+runTool("tsc");
+
+// h5wasm-plugins asks for an older h5wasm, so it is only a build dependency and its filters ship inside this package.
+cpSync(join(ROOT, "node_modules/h5wasm-plugins/plugins"), join(dist, "adapters/hdf5/filters"), { recursive: true });
+const bin = join(dist, "src/cli/main.js");
+if (existsSync(bin)) chmodSync(bin, 0o755);

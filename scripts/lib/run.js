@@ -1,0 +1,17 @@
+import { spawnSync } from "node:child_process";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+
+/** Runs a program from the top of the repository, and ends this script if it fails. */
+export function run(program, args = [], options = {}) {
+  const { status, error } = spawnSync(program, args, { cwd: ROOT, stdio: "inherit", ...options });
+  if (error) console.error(`Could not run ${program}: ${error.message}`);
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+/** Runs the command of an installed npm package. */
+export function runTool(name, args = [], options = {}) {
+  run(join(ROOT, "node_modules", ".bin", name), args, options);
+}

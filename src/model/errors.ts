@@ -1,0 +1,58 @@
+const STATUS_BY_CODE = {
+  "bad-request": 400,
+  unauthorized: 401,
+  forbidden: 403,
+  "not-found": 404,
+  "not-allowed": 405,
+  "not-acceptable": 406,
+  conflict: 409,
+  gone: 410,
+  "too-large": 413,
+  "unsupported-media-type": 415,
+  "bad-range": 416,
+  invalid: 422,
+  /** A file, or a part of one, that cannot be read. It is a 4xx because clients retry 5xx. */
+  unreadable: 422,
+  "too-many-requests": 429,
+  internal: 500,
+  unavailable: 503,
+  "storage-full": 507,
+} as const;
+
+export type ErrorCode = keyof typeof STATUS_BY_CODE;
+
+/** A failure whose message is meant for the user. */
+export class BeamtileError extends Error {
+  override readonly name = "BeamtileError";
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+
+  get status(): (typeof STATUS_BY_CODE)[ErrorCode] {
+    return STATUS_BY_CODE[this.code];
+  }
+}
+
+/** Goes by name, since a plugin from npm may bring its own copy of the class. */
+export function isBeamtileError(error: unknown): error is BeamtileError {
+  return error instanceof Error && error.name === "BeamtileError";
+}
+
+export const badRequest = (message: string) => new BeamtileError("bad-request", message);
+export const invalid = (message: string) => new BeamtileError("invalid", message);
+export const notFound = (message: string) => new BeamtileError("not-found", message);
+export const unreadable = (message: string, cause?: unknown) => new BeamtileError("unreadable", message, { cause });
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a system or driver error, such as ENOENT. */
+export function systemCodeOf(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+}

@@ -1,0 +1,53 @@
+import { type Box, shapeOfBox, stridesOf } from "./box.ts";
+
+/** Where an array's items lie in some bytes. Strides are in bytes, and may be negative. */
+export interface Layout {
+  offset: number;
+  strides: readonly number[];
+}
+
+export function contiguousLayout(shape: readonly number[], itemsize: number, offset = 0): Layout {
+  return { offset, strides: stridesOf(shape, itemsize) };
+}
+
+/** The layout of just the items in `box`. */
+export function narrowLayout({ offset, strides }: Layout, box: Box): Layout {
+  return {
+    offset: box.reduce((sum, range, axis) => sum + range.start * (strides[axis] as number), offset),
+    strides: box.map((range, axis) => range.step * (strides[axis] as number)),
+  };
+}
+
+export interface StridedBytes extends Layout {
+  bytes: Uint8Array;
+}
+
+// Below this, a loop beats the cost of making a subarray.
+const SHORT_RUN_BYTES = 48;
+
+/** Copies an array of `shape` between two layouts. */
+export function copyStrided(from: StridedBytes, to: StridedBytes, shape: readonly number[], itemsize: number): void {
+  if (shape.includes(0)) return;
+  let run = itemsize;
+  let outer = shape.length;
+  while (outer > 0 && (shape[outer - 1] === 1 || (from.strides[outer - 1] === run && to.strides[outer - 1] === run))) {
+    run *= shape[--outer] as number;
+  }
+  const [source, target] = [from.bytes, to.bytes];
+  const copyAxis = (axis: number, read: number, write: number): void => {
+    const [readStep, writeStep] = [from.strides[axis] ?? 0, to.strides[axis] ?? 0];
+    for (let n = axis < outer ? (shape[axis] as number) : 1; n > 0; n--, read += readStep, write += writeStep) {
+      if (axis + 1 < outer) copyAxis(axis + 1, read, write);
+      else if (run >= SHORT_RUN_BYTES) target.set(source.subarray(read, read + run), write);
+      else for (let byte = 0; byte < run; byte++) target[write + byte] = source[read + byte] as number;
+    }
+  };
+  copyAxis(0, from.offset, to.offset);
+}
+
+/** Copies `box` of an array in memory to `out`, in C order. */
+export function copyBox(from: StridedBytes, box: Box, itemsize: number, out: Uint8Array): void {
+  const shape = shapeOfBox(box);
+  const source = { bytes: from.bytes, ...narrowLayout(from, box) };
+  copyStrided(source, { bytes: out, ...contiguousLayout(shape, itemsize) }, shape, itemsize);
+}

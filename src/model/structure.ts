@@ -1,0 +1,49 @@
+import type { DataType } from "./dtype.ts";
+import type { JsonObject } from "./json.ts";
+
+export const STRUCTURE_FAMILIES = ["array", "awkward", "bytes", "container", "ragged", "sparse", "table"] as const;
+
+export type StructureFamily = (typeof STRUCTURE_FAMILIES)[number];
+
+// These are wire formats. Tiled's clients before 0.2.15 crash on a field that they do not know: add none.
+
+export interface Spec {
+  name: string;
+  version?: string | null;
+}
+
+export interface ArrayStructure {
+  data_type: DataType;
+  /** For each axis, the length of every block along it. */
+  chunks: number[][];
+  shape: number[];
+  dims: string[] | null;
+  resizable: boolean;
+}
+
+export interface TableStructure {
+  /** A data URI that holds an Arrow IPC schema message. */
+  arrow_schema: string;
+  npartitions: number;
+  columns: string[];
+  resizable: boolean;
+}
+
+export interface ContainerStructure {
+  contents: JsonObject | null;
+  count: number;
+}
+
+export interface Asset {
+  id: number;
+  data_uri: string;
+  is_directory: boolean;
+  parameter: string | null;
+  num: number | null;
+  size: number | null;
+}
+
+export type Management = "external" | "immutable" | "locked" | "writable";
+
+export const ARROW_MEDIA_TYPE = "application/vnd.apache.arrow.file";
+export const ARROW_SCHEMA_PREFIX = `data:${ARROW_MEDIA_TYPE};base64,`;

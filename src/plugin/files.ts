@@ -1,0 +1,83 @@
+import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
+import { basename } from "node:path";
+import { type Box, shapeOfBox } from "../model/box.ts";
+import { sizeOf } from "../model/dtype.ts";
+import { unreadable } from "../model/errors.ts";
+import { contiguousLayout, copyStrided, type Layout, narrowLayout } from "../model/strided.ts";
+
+// Reading up to this much to pick items out of it is cheaper than a system call for each.
+const WINDOW_BYTES = 256 * 1024;
+let window: Uint8Array | undefined;
+
+/** A file open for reading at any position. A read past its end throws, so a cut file never yields stale bytes. */
+export class OpenFile {
+  readonly size: number;
+  private readonly descriptor: number;
+
+  constructor(readonly path: string) {
+    // Without O_NONBLOCK, opening a named pipe waits for ever.
+    this.descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    const stats = fstatSync(this.descriptor);
+    this.size = stats.size;
+    if (!stats.isFile()) {
+      this.close();
+      throw unreadable(`${basename(path)} is not a regular file.`);
+    }
+  }
+
+  close(): void {
+    closeSync(this.descriptor);
+  }
+
+  readInto(position: number, out: Uint8Array): void {
+    for (let done = 0; done < out.length; ) {
+      const count = readSync(this.descriptor, out, done, Math.min(out.length - done, 2 ** 30), position + done);
+      if (count === 0) throw this.cutShort(position + out.length);
+      done += count;
+    }
+  }
+
+  read(position: number, length: number): Uint8Array {
+    if (position + length > this.size) throw this.cutShort(position + length);
+    const bytes = new Uint8Array(length);
+    this.readInto(position, bytes);
+    return bytes;
+  }
+
+  /** Reads `box` of an uncompressed array to `out`, in C order. `layout` places the array in the file. */
+  readBox(layout: Layout, box: Box, itemsize: number, out: Uint8Array): void {
+    const shape = shapeOfBox(box);
+    this.gather(narrowLayout(layout, box), contiguousLayout(shape, itemsize), shape, itemsize, out);
+  }
+
+  private gather(from: Layout, to: Layout, shape: number[], itemsize: number, out: Uint8Array): void {
+    const extents = shape.map((length, axis) => (length - 1) * (from.strides[axis] as number));
+    const span = extents.reduce((sum, extent) => sum + extent, itemsize);
+    const sameOrder = shape.every((length, axis) => length === 1 || from.strides[axis] === to.strides[axis]);
+    if (sameOrder && span === sizeOf(shape) * itemsize) {
+      this.readInto(from.offset, out.subarray(to.offset, to.offset + span));
+    } else if (span <= WINDOW_BYTES) {
+      window ??= new Uint8Array(WINDOW_BYTES);
+      this.readInto(from.offset, window.subarray(0, span));
+      copyStrided({ bytes: window, offset: 0, strides: from.strides }, { bytes: out, ...to }, shape, itemsize);
+    } else {
+      const axis = extents.indexOf(Math.max(...extents));
+      const length = shape[axis] as number;
+      const half = length >> 1;
+      const advance = (layout: Layout) => ({ ...layout, offset: layout.offset + half * (layout.strides[axis] ?? 0) });
+      this.gather(from, to, shape.with(axis, half), itemsize, out);
+      this.gather(advance(from), advance(to), shape.with(axis, length - half), itemsize, out);
+    }
+  }
+
+  private cutShort(needed: number): Error {
+    return unreadable(`${basename(this.path)} is cut short: it should hold at least ${needed} bytes.`);
+  }
+}
+
+/** Opens a file for as long as its node stays in the cache. */
+export function keepOpen(input: { onClose(release: () => void): void }, path: string): OpenFile {
+  const file = new OpenFile(path);
+  input.onClose(() => file.close());
+  return file;
+}

@@ -1,0 +1,54 @@
+import type { RecordBatch, Schema } from "apache-arrow";
+import type { Box } from "../model/box.ts";
+import type { DataType } from "../model/dtype.ts";
+import type { JsonObject } from "../model/json.ts";
+import type { RowSelection } from "../model/row-selection.ts";
+import type { Spec } from "../model/structure.ts";
+
+export type Awaitable<Value> = Value | Promise<Value>;
+
+export interface NodeInfo {
+  metadata?: JsonObject | undefined;
+  specs?: Spec[] | undefined;
+}
+
+export interface ArrayNode extends NodeInfo {
+  family: "array";
+  dtype: DataType;
+  shape: number[];
+  dims?: string[] | undefined;
+  /** The blocks to offer clients, as lengths along each axis. By default they hold a few MB each. */
+  chunks?: number[][] | undefined;
+  /**
+   * Fills all of `out` with the items of `box`, in C order. The box is never empty. `out` is reused
+   * and may be shared memory: it holds old bytes, and must not be kept.
+   */
+  read(box: Box, out: Uint8Array): Awaitable<void>;
+}
+
+export type Batches = Iterable<RecordBatch> | AsyncIterable<RecordBatch>;
+
+export interface TableNode extends NodeInfo {
+  family: "table";
+  schema: Schema;
+  /** One entry for each partition, and at least one: its number of rows, or null if that takes a read to learn. */
+  partitions: (number | null)[];
+  /** The rows of one partition, with exactly `columns`, in that order. Each batch should be a few MB at most. */
+  read(partition: number, columns: string[]): Batches;
+  /**
+   * For a source that can filter by itself, such as a database. `matches` counts the rows that meet the
+   * conditions, before `rows` applies. Return undefined to leave a selection to the server.
+   */
+  select?(selection: RowSelection): Awaitable<{ matches: number; batches: Batches } | undefined>;
+}
+
+export interface ContainerNode extends NodeInfo {
+  family: "container";
+  /** In the order that clients should see. A key is not empty and has no `/`. */
+  keys(): Awaitable<readonly string[]>;
+  /** Undefined if there is no such member. Throws, with the reason, for one that cannot be read. */
+  get(key: string): Awaitable<DataNode | undefined>;
+}
+
+/** What an adapter makes of a file. Reading is lazy: describing a node should not load its data. */
+export type DataNode = ArrayNode | TableNode | ContainerNode;

@@ -1,0 +1,17 @@
+import type { Adapter, MediaTypeHook } from "./adapter.ts";
+import type { Serializer } from "./serializer.ts";
+import type { Walker } from "./walker.ts";
+
+/** A plugin's module is loaded in the server and in each worker thread, so keep its top level light. */
+export interface Plugin {
+  name: string;
+  adapters?: readonly Adapter[];
+  detectMediaType?: MediaTypeHook;
+  /** By name, in the order in which they get a folder. */
+  walkers?: Readonly<Record<string, Walker>>;
+  serializers?: readonly Serializer[];
+}
+
+export function definePlugin(plugin: Plugin): Plugin {
+  return plugin;
+}

@@ -1,0 +1,18 @@
+import { fileURLToPath } from "node:url";
+import { defineConfig } from "vitest/config";
+
+export default defineConfig({
+  resolve: {
+    alias: [
+      { find: /^beamtile\/plugin$/, replacement: fileURLToPath(new URL("src/plugin/index.ts", import.meta.url)) },
+    ],
+  },
+  test: {
+    include: ["test/**/*.test.js"],
+    setupFiles: ["test/support/seed.js"],
+    testTimeout: 120_000,
+    hookTimeout: 240_000,
+    // Servers run from the built package, as they do for users.
+    server: { deps: { external: [/\/dist\//] } },
+  },
+});
