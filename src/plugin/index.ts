@@ -16,6 +16,7 @@ export * from "./containers.ts";
 export * from "./files.ts";
 export type * from "./nodes.ts";
 export * from "./plugin.ts";
+export * from "./runs.ts";
 export type * from "./serializer.ts";
 export * from "./tables.ts";
 export type * from "./walker.ts";
