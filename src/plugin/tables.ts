@@ -1,4 +1,4 @@
-import type { Data, Table, Vector } from "apache-arrow";
+import type { Data, RecordBatch, Schema, Table, Vector } from "apache-arrow";
 import { unreadable } from "../model/errors.ts";
 import type { TypedArray } from "../model/typed-arrays.ts";
 import type { NodeInfo, TableNode } from "./nodes.ts";
@@ -33,8 +33,19 @@ export function tableFromArrow(source: Table, info: NodeInfo = {}): TableNode {
     family: "table",
     schema: source.schema,
     partitions: [source.numRows],
-    read: (_, columns) => source.batches.map((batch) => batch.select(columns)),
+    read: (_, columns) => source.batches.map((batch) => selectColumns(batch, columns)),
   };
+}
+
+export function columnNamesOf(schema: Schema): string[] {
+  return schema.fields.map((field) => field.name);
+}
+
+/** The named columns in the order given, which Arrow's own `select` does not keep. */
+export function selectColumns(batch: RecordBatch, columns: readonly string[]): RecordBatch {
+  const { names } = batch.schema;
+  if (names.length === columns.length && names.every((name, index) => name === columns[index])) return batch;
+  return batch.selectAt(columns.map((name) => names.indexOf(name)));
 }
 
 function columnData(arrow: Arrow, values: ColumnValues): Data {
