@@ -1,0 +1,131 @@
+import { type Data, DataType, DateUnit, Precision, type RecordBatch, Type, Vector } from "apache-arrow";
+import { decodeText } from "../../model/text.ts";
+import { decodeFloat16 } from "../../model/typed-arrays.ts";
+import type { TableNode } from "../../plugin/index.ts";
+import { notAcceptable } from "../refusal.ts";
+import {
+  asJson,
+  asJsonObjects,
+  booleanText,
+  type Cells,
+  float32Text,
+  float64Text,
+  joined,
+  type Render,
+} from "../text/cells.ts";
+import { renderInPieces } from "../text/pieces.ts";
+import { dateTimeText, durationText, timeOfDayText } from "../text/times.ts";
+import { batchesOf } from "./batches.ts";
+
+/** NumPy's names, in the order of Arrow's TimeUnit. */
+export const TIME_UNITS = ["s", "ms", "us", "ns"] as const;
+
+/** The text of every row. `rendererOf` gets the columns of each batch. */
+export async function* renderRows(node: TableNode, rendererOf: (columns: Cells[]) => Render): AsyncGenerator<string> {
+  for await (const batch of batchesOf(node)) yield* renderInPieces(batch.numRows, rendererOf(batchCells(batch)));
+}
+
+export const batchCells = (batch: RecordBatch) => batch.data.children.map(columnCells);
+
+/** Works on buffers, since Arrow's own getters round times. */
+export function columnCells(data: Data): Cells {
+  const cells = validCells(data);
+  if (data.nullCount === 0 || data.typeId === Type.Null) return cells;
+  return { kind: cells.kind, text: (row) => (data.getValid(row) ? cells.text(row) : null) };
+}
+
+function validCells(data: Data): Cells {
+  const { type, values } = data;
+  if (DataType.isNull(type)) return { kind: "text", text: () => null };
+  if (DataType.isInt(type)) return { kind: "integer", text: (row) => `${values[row]}` };
+  if (DataType.isFloat(type)) {
+    if (type.precision === Precision.DOUBLE) return { kind: "float", text: (row) => float64Text(values[row]) };
+    const widen = type.precision === Precision.HALF ? decodeFloat16 : Number;
+    return { kind: "float", text: (row) => float32Text(widen(values[row])) };
+  }
+  if (DataType.isDecimal(type)) {
+    return { kind: "float", text: (row) => decimalText(unscaledDecimal(data, row), type.scale) };
+  }
+  if (DataType.isDictionary(type)) {
+    const chunks = (data.dictionary?.data ?? []).map(columnCells);
+    const entry = dictionaryLookup(
+      data,
+      chunks.map((chunk) => chunk.text),
+    );
+    return { kind: chunks[0]?.kind ?? "text", text: entry };
+  }
+  return timeCells(data) ?? nestedCells(data) ?? plainCells(data);
+}
+
+function plainCells(data: Data): Cells {
+  const vector = new Vector([data]);
+  if (DataType.isBool(data.type)) return { kind: "boolean", text: (row) => booleanText(vector.get(row)) };
+  if (isText(data.type)) return { kind: "text", text: (row) => vector.get(row) };
+  if (isBinary(data.type)) return { kind: "text", text: (row) => decodeText(vector.get(row)) };
+  throw notAcceptable(`Columns of type ${data.type} can only be exported as Arrow.`);
+}
+
+function timeCells({ type, values }: Data): Cells | undefined {
+  const count = (row: number) => BigInt(values[row]);
+  if (DataType.isDate(type)) {
+    const perDay = type.unit === DateUnit.DAY ? 1n : 86_400_000n;
+    return { kind: "time", text: (row) => dateTimeText(count(row) / perDay, "D") };
+  }
+  if (!DataType.isTimestamp(type) && !DataType.isTime(type) && !DataType.isDuration(type)) return undefined;
+  const unit = TIME_UNITS[type.unit];
+  if (DataType.isTimestamp(type)) {
+    return { kind: "time", text: (row) => dateTimeText(count(row), unit) + (type.timezone ? "+00:00" : "") };
+  }
+  const spell = DataType.isTime(type) ? timeOfDayText : durationText;
+  return { kind: "text", text: (row) => spell(count(row), unit) };
+}
+
+function nestedCells(data: Data): Cells | undefined {
+  if (DataType.isStruct(data.type)) {
+    const names = data.type.children.map((field) => field.name);
+    return { kind: "json", text: asJsonObjects(names, data.children.map(columnCells)) };
+  }
+  if (!isList(data.type)) return undefined;
+  const item = asJson(columnCells(data.children[0] as Data));
+  return { kind: "json", text: (row) => `[${joined(item, listStart(data, row), listStart(data, row + 1))}]` };
+}
+
+export const isText = ({ typeId }: DataType) => [Type.Utf8, Type.LargeUtf8, Type.Utf8View].includes(typeId);
+
+export const isBinary = ({ typeId }: DataType) =>
+  [Type.Binary, Type.LargeBinary, Type.BinaryView, Type.FixedSizeBinary].includes(typeId);
+
+/** A map is a list of records with a key and a value. */
+export const isList = ({ typeId }: DataType) =>
+  [Type.List, Type.LargeList, Type.FixedSizeList, Type.Map].includes(typeId);
+
+/** Where a row's items begin in the child of a list. */
+export function listStart(data: Data, row: number): number {
+  return data.typeId === Type.FixedSizeList ? row * data.stride : Number(data.valueOffsets[row]);
+}
+
+/** Reads the rows of a dictionary column, given a reader for each chunk of its dictionary. */
+export function dictionaryLookup<Value>(
+  data: Data,
+  readers: readonly ((index: number) => Value)[],
+): (row: number) => Value | null {
+  const lengths = data.dictionary?.data.map((chunk) => chunk.length) ?? [];
+  return (row) => {
+    let index = Number(data.values[row]);
+    let chunk = 0;
+    while (index >= (lengths[chunk] ?? Number.POSITIVE_INFINITY)) index -= lengths[chunk++] as number;
+    return readers[chunk]?.(index) ?? null;
+  };
+}
+
+export function unscaledDecimal({ values, stride }: Data, row: number): bigint {
+  const words: Uint32Array = values.subarray(row * stride, (row + 1) * stride);
+  const unsigned = words.reduceRight((high, word) => (high << 32n) | BigInt(word), 0n);
+  return BigInt.asIntN(32 * stride, unsigned);
+}
+
+function decimalText(unscaled: bigint, scale: number): string {
+  if (scale <= 0) return String(unscaled * 10n ** BigInt(-scale));
+  const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(scale + 1, "0");
+  return `${unscaled < 0n ? "-" : ""}${digits.slice(0, -scale)}.${digits.slice(-scale)}`;
+}

@@ -1,0 +1,25 @@
+import type { TableNode, WriteOptions } from "../../plugin/index.ts";
+import type { Cells, Render } from "../text/cells.ts";
+import { asCsv, csvField, csvRow } from "../text/escapes.ts";
+import { enclose } from "../text/pieces.ts";
+import { columnNames } from "./batches.ts";
+import { renderRows } from "./cells.ts";
+
+export function write(node: TableNode, { parameters }: WriteOptions): AsyncIterable<string> {
+  const header = parameters.header === "absent" ? "" : `${csvRow(columnNames(node).map(csvField))}\n`;
+  const rows = renderRows(node, (columns) => {
+    const fields = columns.map(fieldRenderer);
+    return (row) => `${csvRow(fields.map((field) => field(row)))}\n`;
+  });
+  return enclose(header, rows);
+}
+
+/** NaN is an empty field, as pandas writes it. */
+function fieldRenderer(cells: Cells): Render {
+  const render = asCsv(cells);
+  if (cells.kind !== "float") return render;
+  return (row) => {
+    const text = render(row);
+    return text === "nan" ? "" : text;
+  };
+}

@@ -1,0 +1,16 @@
+import type { TableNode, WriteOptions } from "../../plugin/index.ts";
+import { escapeMarkup, PAGE_END, pageStart } from "../text/escapes.ts";
+import { enclose } from "../text/pieces.ts";
+import { columnNames } from "./batches.ts";
+import { renderRows } from "./cells.ts";
+
+export function write(node: TableNode, { name }: WriteOptions): AsyncIterable<string> {
+  const header = columnNames(node).map((column) => `<th>${escapeMarkup(column)}</th>`);
+  const opening = `${pageStart(name)}<table border="1">\n<thead><tr>${header.join("")}</tr></thead>\n<tbody>\n`;
+  const rows = renderRows(
+    node,
+    (columns) => (row) =>
+      `<tr>${columns.map(({ text }) => `<td>${escapeMarkup(text(row) ?? "")}</td>`).join("")}</tr>\n`,
+  );
+  return enclose(opening, rows, `</tbody>\n</table>\n${PAGE_END}`);
+}

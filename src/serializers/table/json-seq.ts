@@ -1,0 +1,12 @@
+import type { TableNode } from "../../plugin/index.ts";
+import { asJsonObjects } from "../text/cells.ts";
+import { columnNames } from "./batches.ts";
+import { renderRows } from "./cells.ts";
+
+/** RFC 7464: an object for each row, between a record separator and a line feed. */
+export function write(node: TableNode): AsyncIterable<string> {
+  return renderRows(node, (columns) => {
+    const object = asJsonObjects(columnNames(node), columns);
+    return (row) => `\x1e${object(row)}\n`;
+  });
+}
