@@ -1,0 +1,106 @@
+import {
+  type ArrayNode,
+  type Box,
+  blockShapeOf,
+  blocksOf,
+  contiguousLayout,
+  copyBox,
+  shapeOfBox,
+  sizeOf,
+  unreadable,
+  wholeBox,
+} from "beamtile/plugin";
+import type { FileSet } from "./file-set.ts";
+import { type Dataset, describeDataset } from "./format/dataset.ts";
+import type { Datatype } from "./format/datatype.ts";
+import type { Hdf5Object } from "./format/object-header.ts";
+import { type ItemForm, itemFormOf, servedSize, type TextWidths, variableStringsIn } from "./items.ts";
+import { storageReader } from "./storage.ts";
+
+type Read = ArrayNode["read"];
+
+/** Every string's length must be read to learn the width of the array. */
+const MAX_VARIABLE_STRINGS = 100_000_000;
+
+/** A dataset as an array. A scalar has the shape [1], and a dataset without a dataspace [0]. */
+export async function datasetArray(files: FileSet, object: Hdf5Object): Promise<ArrayNode> {
+  const dataset = describeDataset(object);
+  const { shape, form, read } = await storedItems(files, dataset);
+  const served = [...shape, ...form.shape];
+  const node = { family: "array", dtype: form.dtype } as const;
+  if (dataset.isNull) return { ...node, shape: [0], read };
+  if (served.length === 0) return { ...node, shape: [1], read: (_, out) => read([], out) };
+  return { ...node, shape: served, read: form.shape.length > 0 ? slicingItems(read, form, shape.length) : read };
+}
+
+/** A dataset's shape, and a reader of boxes of its whole items in the form in which they are served. */
+export interface Items {
+  shape: number[];
+  form: ItemForm;
+  read: Read;
+}
+
+async function storedItems(files: FileSet, dataset: Dataset): Promise<Items> {
+  const { file, type, shape } = dataset;
+  const readStored = dataset.isNull ? () => {} : storageReader(files, dataset);
+  const form = itemFormOf(file, type, await measureText(dataset, readStored));
+  const { convert } = form;
+  if (!convert) return { shape, form, read: readStored };
+  const size = servedSize(form);
+  const read: Read = async (box, out) => {
+    let to = 0;
+    for await (const stored of storedBlocks(readStored, box, type.size)) {
+      for (let from = 0; from < stored.length; from += type.size, to += size) convert(stored, from, out, to);
+    }
+  };
+  return { shape, form, read };
+}
+
+async function measureText({ file, type, shape, isNull }: Dataset, read: Read): Promise<TextWidths> {
+  const widths = new Map<Datatype, number>();
+  const strings = variableStringsIn(type);
+  if (strings.length === 0 || isNull) return widths;
+  if (sizeOf(shape) * strings.length > MAX_VARIABLE_STRINGS) {
+    throw unreadable(`It has more than the limit of ${MAX_VARIABLE_STRINGS} strings of variable length.`);
+  }
+  for await (const stored of storedBlocks(read, wholeBox(shape), type.size)) {
+    for (const [text, offset] of strings) {
+      let width = widths.get(text) ?? 0;
+      for (let at = offset; at < stored.length; at += type.size)
+        width = Math.max(width, file.cursor(stored, at).uint(4));
+      widths.set(text, width);
+    }
+  }
+  return widths;
+}
+
+/** Reads a box in C order, a few MB at a time. */
+async function* storedBlocks(read: Read, box: Box, itemsize: number): AsyncGenerator<Uint8Array> {
+  const shape = shapeOfBox(box);
+  for (const block of blocksOf(shape, blockShapeOf(shape, itemsize))) {
+    const bytes = new Uint8Array(sizeOf(shapeOfBox(block)) * itemsize);
+    const part = box.map(({ start, step }, axis) => {
+      const range = block[axis] as Box[number];
+      return { start: start + range.start * step, count: range.count, step };
+    });
+    await read(part, bytes);
+    yield bytes;
+  }
+}
+
+/** An array type adds axes to the dataset's own, and a box may take only part of them. */
+function slicingItems(read: Read, form: ItemForm, rank: number): Read {
+  const { itemsize } = form.dtype;
+  return async (box, out) => {
+    const [outer, inner] = [box.slice(0, rank), box.slice(rank)];
+    const size = sizeOf(shapeOfBox(inner)) * itemsize;
+    if (size === servedSize(form)) return read(outer, out);
+    let written = 0;
+    for await (const bytes of storedBlocks(read, outer, servedSize(form))) {
+      const count = bytes.length / servedSize(form);
+      const items = { bytes, ...contiguousLayout([count, ...form.shape], itemsize) };
+      copyBox(items, [...wholeBox([count]), ...inner], itemsize, out.subarray(written));
+      written += count * size;
+    }
+  };
+}

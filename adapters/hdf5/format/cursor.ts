@@ -1,0 +1,108 @@
+import { type BeamtileError, decodeText, unreadable } from "beamtile/plugin";
+import { lookup3 } from "./checksums.ts";
+
+/** A field of all ones: an address that leads nowhere, or a length without limit. */
+export const UNDEFINED = Number.POSITIVE_INFINITY;
+
+/** How many bytes a file gives to each address and each length. */
+export interface FieldSizes {
+  addressSize: number;
+  lengthSize: number;
+}
+
+export function damaged(fault: string, cause?: unknown): BeamtileError {
+  return unreadable(`The HDF5 file is damaged: ${fault}.`, cause);
+}
+
+export function unsupported(feature: string): BeamtileError {
+  return unreadable(`This HDF5 feature is not supported: ${feature}.`);
+}
+
+/** The bytes that it takes to hold numbers up to `limit`. */
+export function bytesToHold(limit: number): number {
+  return Math.floor(Math.log2(Math.max(1, limit)) / 8) + 1;
+}
+
+/** Reads the little-endian fields of one structure in turn, and never past its end. */
+export class Cursor {
+  constructor(
+    readonly bytes: Uint8Array,
+    private readonly sizes: FieldSizes,
+    public at = 0,
+  ) {}
+
+  get remaining(): number {
+    return this.bytes.length - this.at;
+  }
+
+  skip(count: number): this {
+    if (!(count >= 0 && count <= this.remaining)) throw damaged("a structure ends too soon");
+    this.at += count;
+    return this;
+  }
+
+  take(count: number): Uint8Array {
+    return this.bytes.subarray(this.at, this.skip(count).at);
+  }
+
+  uint(size: number): number {
+    const start = this.at;
+    let value = 0;
+    for (let at = this.skip(size).at - 1; at >= start; at--) value = value * 256 + (this.bytes[at] as number);
+    return value;
+  }
+
+  /** Like `uint`, but all ones is `UNDEFINED`. */
+  extent(size: number): number {
+    const value = this.uint(size);
+    return value >= 256 ** size - 1 ? UNDEFINED : value;
+  }
+
+  address(): number {
+    return this.extent(this.sizes.addressSize);
+  }
+
+  length(): number {
+    return this.uint(this.sizes.lengthSize);
+  }
+
+  list<Item>(count: number, item: (index: number) => Item): Item[] {
+    const items = [];
+    for (let index = 0; index < count; index++) items.push(item(index));
+    return items;
+  }
+
+  /** Text that ends in NUL, in a field padded to a multiple of `alignment`. */
+  text(alignment = 1): string {
+    const length = this.bytes.indexOf(0, this.at) - this.at;
+    if (length < 0) throw damaged("a name has no end");
+    return decodeText(this.take(padded(length + 1, alignment)).subarray(0, length));
+  }
+
+  startsWith(signature: string): boolean {
+    for (let n = 0; n < signature.length; n++) if (this.bytes[this.at + n] !== signature.charCodeAt(n)) return false;
+    return true;
+  }
+
+  expect(signature: string): this {
+    if (!this.startsWith(signature)) throw damaged(`a structure lacks its signature "${signature}"`);
+    return this.skip(signature.length);
+  }
+
+  /** Checks the checksum at `end`, by default the last field, against all that comes before it. */
+  verify(end = this.bytes.length - 4): this {
+    const stored = new Cursor(this.bytes, this.sizes, end).uint(4);
+    if (stored !== lookup3(this.bytes.subarray(0, end))) throw damaged("a structure fails its checksum");
+    return this;
+  }
+}
+
+export function padded(length: number, alignment: number): number {
+  return Math.ceil(length / alignment) * alignment;
+}
+
+/** What comes before the first NUL. */
+export function untilNul(bytes: Uint8Array): Uint8Array {
+  const end = bytes.indexOf(0);
+  return end < 0 ? bytes : bytes.subarray(0, end);
+}

@@ -1,0 +1,51 @@
+import { type AdapterInput, type ContainerNode, type DataNode, unreadable } from "beamtile/plugin";
+import { LRUCache } from "lru-cache";
+import { datasetArray } from "./arrays.ts";
+import { FileSet } from "./file-set.ts";
+import { linksOf } from "./format/links.ts";
+import type { Hdf5Object } from "./format/object-header.ts";
+import { metadataOf } from "./values.ts";
+
+const MAX_CACHED_NODES = 256;
+
+/**
+ * An HDF5 file as a tree of nodes.
+ *
+ * The file's structure is read here, in `format/`, and h5wasm only decodes filters. Through h5wasm every read opens
+ * its dataset again, no chunk is cached, names that are not UTF-8 are lost, links and external storage are followed
+ * unseen, and an error leaves the file open, with stale contents once it is rewritten.
+ */
+export function openHdf5(input: AdapterInput): ContainerNode {
+  const files = new FileSet(input);
+  const nodes = new LRUCache<string, DataNode>({ max: MAX_CACHED_NODES });
+
+  /** `lineage` is the identity of the group and of all above it. */
+  function groupNode(group: Hdf5Object, path: string, lineage: string[]): ContainerNode {
+    let keys: string[] | undefined;
+    return {
+      family: "container",
+      metadata: metadataOf(group),
+      keys: () => (keys ??= [...linksOf(group).keys()]),
+      async get(key) {
+        const memberPath = `${path}/${key}`;
+        const known = key.includes("/") ? undefined : nodes.get(memberPath);
+        if (known) return known;
+        const link = linksOf(group).get(key);
+        if (!link) return undefined;
+        const member = files.follow(group, link);
+        if (lineage.includes(member.identity)) throw unreadable(`The link "${key}" leads back to a group above it.`);
+        const node = member.isDataset
+          ? await datasetNode(files, member)
+          : groupNode(member, memberPath, [...lineage, member.identity]);
+        nodes.set(memberPath, node);
+        return node;
+      },
+    };
+  }
+
+  return groupNode(files.root, "", [files.root.identity]);
+}
+
+async function datasetNode(files: FileSet, dataset: Hdf5Object): Promise<DataNode> {
+  return { ...(await datasetArray(files, dataset)), metadata: metadataOf(dataset) };
+}

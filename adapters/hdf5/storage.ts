@@ -1,0 +1,81 @@
+import { basename } from "node:path";
+import {
+  type ArrayNode,
+  blockShapeOf,
+  blocksOf,
+  contiguousLayout,
+  copyBox,
+  narrowLayout,
+  shapeOfBox,
+  sizeOf,
+  unreadable,
+} from "beamtile/plugin";
+import { chunkReader } from "./chunks.ts";
+import type { FileSet } from "./file-set.ts";
+import { damaged, UNDEFINED } from "./format/cursor.ts";
+import type { Dataset, ExternalPart } from "./format/dataset.ts";
+
+/** Reads a box of a dataset's items just as they are stored. */
+export function storageReader(files: FileSet, dataset: Dataset): ArrayNode["read"] {
+  const { file, layout, shape, type } = dataset;
+  const size = sizeOf(shape) * type.size;
+  switch (layout.kind) {
+    case "compact": {
+      if (layout.bytes.length < size) throw damaged("a dataset is shorter than its shape");
+      const source = { bytes: layout.bytes, ...contiguousLayout(shape, type.size) };
+      return (box, out) => copyBox(source, box, type.size, out);
+    }
+    case "contiguous": {
+      if (layout.address === UNDEFINED) return (_, out) => fillItems(out, dataset.fill);
+      file.check(layout.address, size);
+      const place = contiguousLayout(shape, type.size, file.base + layout.address);
+      return (box, out) => file.storage().readBox(place, box, type.size, out);
+    }
+    case "chunked":
+      return chunkReader(dataset, layout);
+    case "external":
+      return externalReader(files, dataset, layout.parts);
+    case "virtual":
+      throw damaged("a virtual dataset has no storage of its own");
+  }
+}
+
+export function fillItems(out: Uint8Array, item: Uint8Array | undefined): void {
+  Buffer.from(out.buffer, out.byteOffset, out.length).fill(item ?? 0);
+}
+
+/** The values run on from one raw file to the next, and may cross over in the middle of an item. */
+function externalReader(files: FileSet, { file, shape, type }: Dataset, parts: ExternalPart[]): ArrayNode["read"] {
+  let total = 0;
+  const spans = parts.map(({ fileName, offset, size }) => {
+    const path = files.locate(file, fileName);
+    if (path === undefined) throw unreadable(`Its values are in the file ${basename(fileName)}, which is missing.`);
+    total += size;
+    return { path, offset, start: total - size, end: total };
+  });
+  if (total < sizeOf(shape) * type.size) throw damaged("a dataset is larger than its external files");
+  const whole = contiguousLayout(shape, type.size);
+
+  return (box, out) => {
+    const { offset, strides } = narrowLayout(whole, box);
+    const counts = shapeOfBox(box);
+    const last = counts.reduce((sum, count, axis) => sum + (count - 1) * (strides[axis] as number), offset);
+    const only = spans.find(({ start, end }) => start <= offset && last + type.size <= end);
+    if (only) {
+      return files.storage(only.path).readBox({ ...whole, offset: only.offset - only.start }, box, type.size, out);
+    }
+    const rowIsRun = strides.at(-1) === type.size;
+    const runShape = blockShapeOf(counts, 1, rowIsRun ? counts.at(-1) : 1);
+    const length = sizeOf(runShape) * type.size;
+    let written = 0;
+    for (const run of blocksOf(counts, runShape)) {
+      const first = narrowLayout({ offset, strides }, run).offset;
+      for (const { path, offset: inFile, start, end } of spans) {
+        const [from, to] = [Math.max(first, start), Math.min(first + length, end)];
+        const target = out.subarray(written + from - first, written + to - first);
+        if (from < to) files.storage(path).readInto(inFile + from - start, target);
+      }
+      written += length;
+    }
+  };
+}
