@@ -1,0 +1,61 @@
+import { type DataType, scalarType } from "../model/dtype.ts";
+import { parseSlice, resolveSlice, selectedShape } from "../model/slice.ts";
+import type { ArrayStructure } from "../model/structure.ts";
+import { type ArrayData, decodeArray } from "./array-decode.ts";
+import { fetchSelection, RAW_MEDIA_TYPE } from "./array-fetch.ts";
+import type { ReadOptions } from "./download.ts";
+import { ProtocolError } from "./errors.ts";
+import { ExportableNode } from "./exportable.ts";
+import type { Parameters } from "./urls.ts";
+
+export type Reduction = "sum" | "mean" | "min" | "max";
+
+export interface ArrayPart {
+  /** In NumPy's notation: `0,:,10:20`. */
+  slice: string;
+  /** Applies after the slice, along `axis` (by default all axes) or within bins. */
+  reduce: Reduction;
+  axis: number | readonly number[];
+  /** One factor for each axis of the slice. */
+  bin: readonly number[];
+}
+
+export class ArrayNode extends ExportableNode<ArrayStructure, ArrayPart> {
+  readonly structureFamily = "array";
+  protected readonly dataRoute = "array/full";
+
+  get shape(): number[] {
+    return this.structure.shape;
+  }
+
+  get dtype(): DataType {
+    return this.structure.data_type;
+  }
+
+  /** `slice` is in NumPy's notation, such as `0,:,10:20`. A large read is split into several requests. */
+  async read(slice = "", options: ReadOptions = {}): Promise<ArrayData> {
+    const { shape, dtype } = this;
+    const axes = resolveSlice(parseSlice(slice), shape);
+    const bytes = await fetchSelection(
+      this.client.transport,
+      this.route(this.dataRoute),
+      axes,
+      dtype.itemsize,
+      options,
+    );
+    return decodeArray(bytes, dtype, selectedShape(axes));
+  }
+
+  /** Has the server reduce the array, so that only the result travels. */
+  async reduce(reduce: Reduction, options: Partial<Omit<ArrayPart, "reduce">> & ReadOptions = {}): Promise<ArrayData> {
+    const { bytes, headers } = await this.export(RAW_MEDIA_TYPE, { ...options, reduce });
+    const [shape, dtype] = [headers.get("X-Beamtile-Shape") ?? "", headers.get("X-Beamtile-Dtype")];
+    if (!dtype) throw new ProtocolError("The reply to a reduction does not give its data type.");
+    return decodeArray(bytes, scalarType(dtype), shape.split(",").filter(Boolean).map(Number));
+  }
+
+  protected parametersFor({ slice, reduce, axis, bin }: Partial<ArrayPart>): Parameters {
+    if (reduce || bin || axis !== undefined) this.client.requireBeamtile("Reductions");
+    return { slice: slice?.replace(/\s/g, "") || undefined, reduce, axis: axis?.toString(), bin: bin?.join() };
+  }
+}

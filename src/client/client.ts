@@ -1,0 +1,107 @@
+import { ArrayNode } from "./array.ts";
+import { Container } from "./container.ts";
+import { ProtocolError, UnsupportedError } from "./errors.ts";
+import { BytesNode, NestedNode, SparseNode } from "./other-nodes.ts";
+import { TableNode } from "./table.ts";
+import { type Abortable, type ApiRequest, jsonOf, Transport, type TransportOptions } from "./transport.ts";
+import { keysOf, type Parameters, type Path, parseAddress, routeTo } from "./urls.ts";
+import { View } from "./view.ts";
+import type { About, Paged, Resource } from "./wire.ts";
+
+const NODE_CLASSES = {
+  container: Container,
+  array: ArrayNode,
+  table: TableNode,
+  sparse: SparseNode,
+  awkward: NestedNode,
+  ragged: NestedNode,
+  bytes: BytesNode,
+};
+
+export type NodeByFamily = { [Family in keyof typeof NODE_CLASSES]: InstanceType<(typeof NODE_CLASSES)[Family]> };
+
+/** `structureFamily` tells them apart. */
+export type AnyNode = NodeByFamily[keyof NodeByFamily];
+
+export interface ClientOptions extends TransportOptions, Abortable {}
+
+/** One server. Every node has it as `node.client`. */
+export class Client {
+  constructor(
+    readonly transport: Transport,
+    readonly about: About,
+    /** Undefined for Tiled. */
+    readonly beamtileVersion: string | undefined,
+  ) {}
+
+  /** The node at a path from the server's root. */
+  async get(path: Path = [], { signal }: Abortable = {}): Promise<AnyNode> {
+    const keys = keysOf(path);
+    return this.nodeFrom(await this.describe(keys, { signal }), keys);
+  }
+
+  /** What the server says of a node now, without the children that it might inline. */
+  async describe(path: readonly string[], { parameters, signal }: ApiRequest): Promise<Resource> {
+    const request = { parameters: { max_depth: 0, ...parameters }, signal };
+    return (await this.transport.json<{ data: Resource }>(routeTo("metadata", path), request)).data;
+  }
+
+  nodeFrom(resource: Resource, path: readonly string[]): AnyNode {
+    const family = resource.attributes.structure_family;
+    if (!Object.hasOwn(NODE_CLASSES, family)) throw new ProtocolError(`"${family}" is not a known kind of node.`);
+    return new NODE_CLASSES[family](this, path, resource.attributes);
+  }
+
+  /** A view of any paged route. */
+  list<Row, Entry = Row>(route: string, query: ListQuery, convert: (row: Row) => Entry): View<Entry> {
+    const get = (parameters: Parameters, { signal }: Abortable) =>
+      this.transport.json<Paged<Row>>(route, { parameters: { ...query.parameters, ...parameters }, signal });
+    const view: View<Entry> = new View(
+      {
+        linksEveryPage: this.beamtileVersion !== undefined,
+        async page(position, options) {
+          const { data, links } = await get(position, options);
+          return { entries: data.map(convert), next: links?.next };
+        },
+        async count(options) {
+          const counted = query.counting && (await get(query.counting, options)).meta?.count;
+          // Tiled counts no children at the top of a file.
+          return counted || (await view.toArray()).length;
+        },
+      },
+      query,
+    );
+    return view;
+  }
+
+  /** Tiled ignores parameters that it does not know, and would answer with the wrong data. */
+  requireBeamtile(feature: string): void {
+    if (this.beamtileVersion === undefined) throw new UnsupportedError(`${feature} need a Beamtile server.`);
+  }
+}
+
+interface ListQuery extends Abortable {
+  parameters?: Parameters;
+  /** The parameters that get an exact `meta.count`, if the route has one. */
+  counting?: Parameters;
+}
+
+/** Shakes hands with a server. It needs no credentials, so a login can follow. */
+export async function connect(uri: string | URL, options: ClientOptions = {}): Promise<Client> {
+  const { api, apiKey } = parseAddress(uri);
+  const transport = new Transport(api, { ...options, apiKey: options.apiKey ?? apiKey });
+  return transport.send("", { anonymous: true, signal: options.signal }, async (response) => {
+    const about = await jsonOf<About | null>(response);
+    if (!about?.queries) throw new ProtocolError(`${api} is not the API of a Beamtile or Tiled server.`);
+    return new Client(transport, about, response.headers.get("X-Beamtile-Version") ?? undefined);
+  });
+}
+
+/** The node that a URL names: the root container, unless the URL goes on with `/api/v1/metadata/some/path`. */
+export async function fromUri<Found extends AnyNode = Container>(
+  uri: string | URL,
+  options: ClientOptions = {},
+): Promise<Found> {
+  const client = await connect(uri, options);
+  return (await client.get(parseAddress(uri).path, options)) as Found;
+}

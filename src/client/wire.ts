@@ -1,0 +1,51 @@
+import type { Asset, Management, Spec, StructureFamily } from "../model/structure.ts";
+import type { Metadata } from "./plain-json.ts";
+
+// Replies, with the protocol's own field names.
+
+export interface Provider {
+  provider: string;
+  mode: "internal" | "external" | "password";
+  links: Record<string, string>;
+  confirmation_message?: string | null;
+}
+
+/** The handshake. */
+export interface About {
+  api_version: number;
+  library_version: string;
+  /** Media types by structure family. */
+  formats: Record<string, string[]>;
+  aliases: Record<string, Record<string, string[]>>;
+  queries: string[];
+  authentication: { required: boolean; providers: Provider[] };
+}
+
+export interface DataSource {
+  id: number;
+  structure_family: StructureFamily;
+  structure: unknown;
+  mimetype: string | null;
+  parameters: Metadata;
+  assets: Asset[];
+  management: Management;
+}
+
+export interface Resource {
+  id: string;
+  attributes: {
+    ancestors: string[];
+    structure_family: StructureFamily;
+    specs: Spec[] | null;
+    metadata: Metadata | null;
+    structure: unknown;
+    access_tags?: string[] | null;
+    data_sources?: DataSource[] | null;
+  };
+}
+
+export interface Paged<Entry> {
+  data: Entry[];
+  links?: { next?: string | null };
+  meta?: { count?: number };
+}
