@@ -1,0 +1,69 @@
+import { EMPTY, TEXT, WHOLE } from "./kinds.ts";
+import { BLANKS } from "./rows.ts";
+import { hasText, isNumber, type Sample, type SampledRow } from "./sample.ts";
+
+/** The place in the sample of the first row of values. All above it is titles, notes, names and units. */
+export function firstValueRow(sample: Sample): number {
+  const { rows, numeric, width, separator } = sample;
+  if (numeric.length === 0) return rows.findIndex((row) => couldName(row, sample)) + 1;
+  const first = firstFittingRow(sample);
+  if (first < 0) return rows.findIndex((row) => row.kinds.length === width) + 1;
+  if (first === 0) return hasNumbersAsNames(sample) ? 1 : 0;
+  // The first rows may be short, or have a word where the later ones have numbers.
+  let top = first;
+  while (top > 0 && isOddRow(rows[top - 1] as SampledRow, sample)) top--;
+  if (couldName(rows[top - 1], sample)) return top;
+  // With no names above them, such rows are notes, or are the names.
+  if (separator === BLANKS) return first;
+  return rows.slice(0, first).findLastIndex(hasText) + 1;
+}
+
+/** Whether a row is plainly one of the table's: it has the usual width, and numbers where the others do. */
+export function fits(row: SampledRow, { width, filled, numeric }: Sample): boolean {
+  if (row.filled > width || row.kinds.length < filled) return false;
+  return numeric.some((column) => isNumber(row.kinds[column])) && numeric.every((column) => row.kinds[column] !== TEXT);
+}
+
+/** Whether a row could name the columns. A title that a spreadsheet has padded with separators could not. */
+export function couldName(row: SampledRow | undefined, { filled, numeric, separator }: Sample): boolean {
+  if (!row || numeric.some((column) => isNumber(row.kinds[column]))) return false;
+  if (numeric.length > 0 && !numeric.some((column) => row.kinds[column] === TEXT)) return false;
+  if (separator === BLANKS) return row.kinds.length === filled;
+  return row.kinds.length >= filled && (row.filled > 1 || filled === 1);
+}
+
+function isOddRow(row: SampledRow, sample: Sample): boolean {
+  if (couldName(row, sample)) return false;
+  if (row.kinds.length >= sample.filled) return sample.separator !== BLANKS || row.kinds.length === sample.width;
+  return !hasText(row) || (sample.separator !== BLANKS && row.kinds.length > 1);
+}
+
+/** Lines such as `temperature,300` can fit a table by chance. They are passed over if its names come after them. */
+function firstFittingRow(sample: Sample): number {
+  const { rows } = sample;
+  const fitting = rows.map((row) => fits(row, sample));
+  let first = fitting.indexOf(true);
+  while (first >= 0) {
+    const stop = fitting.indexOf(false, first);
+    const resumed = stop < 0 ? -1 : fitting.indexOf(true, stop);
+    if (resumed < 0 || !couldName(rows[resumed - 1], sample)) break;
+    const isSetOff = (at: number) => rows[at]?.start !== rows[at - 1]?.end;
+    const isListOfSettings = rows[first]?.kinds[0] === TEXT && isSetOff(stop) && !isSetOff(resumed);
+    const isUnnamedLine = stop - first === 1 && !rows.slice(0, first).some((row) => couldName(row, sample));
+    if (!isListOfSettings && !isUnnamedLine) break;
+    first = resumed;
+  }
+  return first;
+}
+
+/** `,0,1,2` from pandas, or `sample,2023,2024`: whole numbers above columns that have none. */
+function hasNumbersAsNames({ rows, numeric, separator }: Sample): boolean {
+  const [{ kinds }, ...below] = rows as [SampledRow, ...SampledRow[]];
+  if (below.length === 0 || separator === BLANKS) return false;
+  const isWhole = (kind: number | undefined) => ((kind ?? EMPTY) & WHOLE) !== 0;
+  const named = numeric.filter((column) => kinds[column] !== EMPTY);
+  if (!named.every((column) => isWhole(kinds[column]))) return false;
+  if (kinds[0] === EMPTY) return below.every((row) => row.kinds[0] !== EMPTY);
+  const standsOut = named.every((column) => below.every((row) => !isWhole(row.kinds[column])));
+  return standsOut && below.length > 1 && named.length > 1 && kinds[0] === TEXT;
+}

@@ -1,0 +1,36 @@
+import type { Span } from "../text/source.ts";
+import { NUMBER, TEXT } from "./kinds.ts";
+import { BLANKS, type Dialect, type RowReader } from "./rows.ts";
+
+export type DecimalMark = "." | ",";
+
+/** Where a table's rows lie in a text, and how they are written. */
+export interface TableLayout extends Span, Dialect {
+  /** One for each column: empty where it has none. They may repeat. */
+  names: string[];
+  /** The columns that start out as numbers. Text in them alone shows a line to be a remark. */
+  numeric: number[];
+  /** By default, the numbers themselves decide. */
+  decimalMark?: DecimalMark | undefined;
+  /** For formats whose numbers are all measurements: whole ones are floats too, and a short row was cut short. */
+  measurements?: boolean;
+}
+
+/** Tells a line among the rows that is none of them: a comment, a footer, or the header once more. */
+export function isRemark(row: RowReader, layout: TableLayout): boolean {
+  if (row.isComment) return true;
+  if (!(row.allKinds & TEXT)) return false;
+  const { names, numeric, separator } = layout;
+  const width = names.length;
+  if (row.looksLikeComment()) return true;
+  if (width === 1 || numeric.length === 0) return false;
+  if (row.count === 1) return true;
+  if (!numeric.some((column) => column < row.count && row.kinds[column] === TEXT)) return false;
+  if (separator === BLANKS) return !(row.allKinds & NUMBER) || (row.count !== width && row.kinds[0] === TEXT);
+  return row.filled === 1 || names.every((name, column) => column < row.count && row.cellText(column) === name);
+}
+
+/** The layout of a block of numbers between blanks, under names that its format gives. */
+export function measurementLayout(span: Span, names: string[], commentMarks = "#"): TableLayout {
+  return { ...span, separator: BLANKS, commentMarks, names, numeric: [...names.keys()], measurements: true };
+}

@@ -1,0 +1,48 @@
+import { type AdapterInput, invalid, type JsonObject, mergeObjects, objectFrom, type TableNode } from "beamtile/plugin";
+import { scanOnce } from "../text/memo.ts";
+import { openText, type TextSource } from "../text/source.ts";
+import { noteText, settingsIn } from "./notes.ts";
+import { BLANKS } from "./rows.ts";
+import { scanTable, type TableScan } from "./scan.ts";
+import { type FoundTable, findTable, type Hints } from "./sniff.ts";
+import { textTable } from "./table.ts";
+
+export async function openColumns(input: AdapterInput, usualSeparator?: string): Promise<TableNode> {
+  return columnsIn(await openText(input), input, usualSeparator);
+}
+
+/** The table in a text whose separator, header and types are all still to be found. */
+export function columnsIn(source: TextSource, input: AdapterInput, usualSeparator?: string): TableNode {
+  const found = findTable(source, { ...hintsFrom(input), usualSeparator });
+  const scan = scanOnce(input, source, () => scanTable(source, found.layout));
+  return textTable(source, found.layout, metadataOf(found, scan), scan);
+}
+
+/** Whoever registers a file may settle what it leaves open, with the names that pandas uses. */
+function hintsFrom({ parameters, mediaType }: AdapterInput): Hints {
+  const { sep, delimiter, decimal, header } = parameters;
+  const given = sep ?? delimiter ?? undefined;
+  const separator = given === "\\s+" ? BLANKS : given;
+  if (separator !== undefined && (typeof separator !== "string" || !/^[\t -~]$/.test(separator))) {
+    throw invalid('The parameter "sep" must be one ASCII character, or "\\s+" for any blanks.');
+  }
+  if (decimal !== undefined && decimal !== "." && decimal !== ",")
+    throw invalid('The parameter "decimal" must be "." or ",".');
+  return { separator, decimalMark: decimal, headerless: header === null || /;\s*header=absent/.test(mediaType) };
+}
+
+function metadataOf({ layout, notes, units }: FoundTable, scan: TableScan): JsonObject {
+  const textsOf = (lines: string[]) => lines.map((line) => noteText(line, layout.separator)).filter(Boolean);
+  const [header, comments] = [textsOf(notes), textsOf(scan.remarks)];
+  const unitsByName = scan.columns
+    .map(({ name, index }) => [name, (units[index] ?? "").replace(/^[([](.*)[)\]]$/, "$1")] as const)
+    .filter(([, unit]) => unit !== "" && unit !== "-");
+  // `run` is kept for the description of a run that all formats share.
+  const { run: _, ...settings } = settingsIn(notes, layout.separator);
+  return mergeObjects(
+    settings,
+    header.length > 0 ? { header } : undefined,
+    unitsByName.length > 0 ? { units: objectFrom(unitsByName) } : undefined,
+    comments.length > 0 ? { comments } : undefined,
+  );
+}

@@ -1,0 +1,91 @@
+import type { Span, TextSource } from "../text/source.ts";
+import { EMPTY, NUMBER, TEXT } from "./kinds.ts";
+import { type Dialect, RowReader } from "./rows.ts";
+
+/** How far a table is looked for. Comments and blank lines do not count as rows. */
+const MAX_SAMPLE_ROWS = 2000;
+const MAX_SAMPLE_BYTES = 4 * 1024 * 1024;
+/** This many rows on end that start like a number are taken to be past any header. */
+const STEADY_ROWS = 30;
+/** This many on end will do if they only have one width and some numbers. */
+const ALIKE_ROWS = 200;
+/** Titles and notes lie above a table, so the last rows of a sample show its shape best. */
+const TAIL_ROWS = 16;
+
+export interface SampledRow extends Span {
+  kinds: number[];
+  /** The number of cells, without the empty ones at the end. */
+  filled: number;
+  /** The share of the row's bytes that lie in numbers. */
+  numberShare: number;
+}
+
+/** The start of a text, as it reads with one separator. */
+export interface Sample extends Dialect {
+  rows: SampledRow[];
+  /** The usual number of cells in a row, and that number without those that are always empty at its end. */
+  width: number;
+  filled: number;
+  /** The columns that mostly hold numbers. */
+  numeric: number[];
+  /** The share of the last rows that have the usual width. */
+  regularity: number;
+  /** The largest `numberShare` among those rows. */
+  numberShare: number;
+}
+
+export const isNumber = (kind: number | undefined) => ((kind ?? EMPTY) & NUMBER) !== 0;
+export const hasText = (row: SampledRow) => row.kinds.includes(TEXT);
+
+export function takeSample(source: TextSource, start: number, dialect: Dialect): Sample {
+  const rows = sampleRows(source, start, dialect);
+  const tail = rows.slice(-TAIL_ROWS);
+  const width = usualWidth(tail);
+  const usual = tail.filter((row) => row.kinds.length === width);
+  const body = tail.slice(tail.indexOf(usual[0] as SampledRow));
+  return {
+    ...dialect,
+    rows,
+    width,
+    filled: Math.max(0, ...usual.map((row) => row.filled)),
+    numeric: [...Array(width).keys()].filter((column) => holdsNumbers(usual.map((row) => row.kinds[column]))),
+    regularity: usual.length / Math.max(1, body.length),
+    numberShare: Math.max(0, ...usual.map((row) => row.numberShare)),
+  };
+}
+
+function sampleRows(source: TextSource, start: number, dialect: Dialect): SampledRow[] {
+  const rows: SampledRow[] = [];
+  const row = new RowReader(source, { start, end: source.size }, dialect);
+  let [steady, alike] = [0, 0];
+  while (steady < STEADY_ROWS && alike < ALIKE_ROWS && rows.length < MAX_SAMPLE_ROWS && row.next()) {
+    if (row.end > MAX_SAMPLE_BYTES && rows.length > 2) break;
+    if (row.filled === 0 || row.looksLikeComment()) continue;
+    const kinds = row.kinds.slice(0, row.count);
+    const lengthOf = (column: number) => (row.ends[column] as number) - (row.starts[column] as number);
+    const inNumbers = kinds.reduce((sum, kind, column) => (isNumber(kind) ? sum + lengthOf(column) : sum), 0);
+    steady = /[\d.+-]/.test(String.fromCharCode(row.bytes[row.starts[0] as number] as number)) ? steady + 1 : 0;
+    alike = inNumbers > 0 && kinds.length === rows.at(-1)?.kinds.length ? alike + 1 : 0;
+    const { start, end, filled } = row;
+    rows.push({ start, end, kinds, filled, numberShare: inNumbers / (end - start) });
+  }
+  return rows;
+}
+
+/** Rows of numbers count for much more than words, which may be notes. */
+function usualWidth(rows: SampledRow[]): number {
+  const votes = new Map<number, number>();
+  for (const row of rows) {
+    const width = row.kinds.length;
+    const weight = !row.kinds.some(isNumber) ? 1 : hasText(row) ? 4 : 16;
+    votes.set(width, (votes.get(width) ?? 0) + weight * Math.min(width, 3));
+  }
+  return [...votes].reduce((best, vote) => (vote[1] > best[1] ? vote : best), [0, 0])[0];
+}
+
+/** Words above the first number may be names and units, so they do not count against it. */
+function holdsNumbers(kinds: (number | undefined)[]): boolean {
+  const first = kinds.findIndex(isNumber);
+  const below = kinds.slice(first);
+  return first >= 0 && below.filter(isNumber).length >= below.filter((kind) => kind === TEXT).length;
+}

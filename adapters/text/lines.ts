@@ -1,0 +1,70 @@
+import { decodeText, unreadable } from "beamtile/plugin";
+import { readBytes, type Span, type TextSource } from "./source.ts";
+
+export const LF = 0x0a;
+export const CR = 0x0d;
+
+export const MAX_LINE_BYTES = 16 * 1024 * 1024;
+const WINDOW_BYTES = 64 * 1024;
+
+/** A line of a text. Its span takes in its line end; its text does not. */
+export class Line {
+  constructor(
+    readonly start: number,
+    readonly end: number,
+    private readonly window: Buffer,
+    private readonly from: number,
+    private readonly to: number,
+  ) {}
+
+  get text(): string {
+    return decodeText(this.window.subarray(this.from, this.to));
+  }
+
+  /** Its first character that is not a space or tab, or "". Cheaper than `text`, and right for ASCII only. */
+  get initial(): string {
+    let at = this.from;
+    while (at < this.to && (this.window[at] as number) <= 0x20) at++;
+    return at < this.to ? String.fromCharCode(this.window[at] as number) : "";
+  }
+}
+
+/** The lines of a text, whether they end in LF, CRLF or CR, with flat memory. */
+export function* linesOf(source: TextSource, span: Span = { start: 0, end: source.size }): Generator<Line> {
+  for (let position = span.start, length = WINDOW_BYTES; position < span.end; ) {
+    const window = readBytes(source, position, Math.min(length, span.end - position));
+    const isLast = position + window.length === span.end;
+    const find = (byte: number, from: number) => {
+      const at = window.indexOf(byte, from);
+      return at < 0 ? window.length : at;
+    };
+    let from = 0;
+    for (let lf = -1, cr = -1; from < window.length; ) {
+      if (lf < from) lf = find(LF, from);
+      if (cr < from) cr = find(CR, from);
+      const to = Math.min(lf, cr);
+      if (to >= window.length - 1 && !isLast) break;
+      const next = Math.min(window.length, lf === to + 1 ? lf + 1 : to + 1);
+      yield new Line(position + from, position + next, window, from, to);
+      from = next;
+    }
+    if (from === 0) length = longerWindow(length);
+    position += from;
+  }
+}
+
+/** The size to read next, when a line did not fit in `length` bytes. */
+export function longerWindow(length: number): number {
+  if (length >= MAX_LINE_BYTES) throw unreadable(`A line is longer than the limit of ${MAX_LINE_BYTES >> 20} MiB.`);
+  return Math.min(4 * length, MAX_LINE_BYTES);
+}
+
+/** An error that names the line at an offset. Lines are counted only now, so that no reader has to. */
+export function faultAt(source: TextSource, offset: number, problem: string): Error {
+  let number = 1;
+  for (const line of linesOf(source)) {
+    if (line.end > offset) break;
+    number++;
+  }
+  return unreadable(`Line ${number} ${problem}.`);
+}

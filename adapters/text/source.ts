@@ -1,0 +1,53 @@
+import { basename } from "node:path";
+import { type AdapterInput, keepOpen, type OpenFile, unreadable } from "beamtile/plugin";
+import { encodingOf } from "./encoding.ts";
+
+/**
+ * A text at any offset, as bytes that agree with ASCII and have no byte-order mark.
+ * Each line or cell is decoded by itself with `decodeText`, as UTF-8 or else as Windows-1252.
+ */
+export interface TextSource {
+  size: number;
+  readInto(position: number, out: Uint8Array): void;
+}
+
+/** A part of a text, in bytes. */
+export type Span = { start: number; end: number };
+
+const SAMPLE_BYTES = 4096;
+const DOS_END_OF_FILE = 0x1a;
+
+/** Opens a text file, which may be gzipped or in UTF-16 or UTF-32, for as long as its node stays open. */
+export async function openText(input: Pick<AdapterInput, "path" | "onClose">, path = input.path): Promise<TextSource> {
+  const file = keepOpen(input, path);
+  const source = withoutPadding(await narrowText(file, input));
+  const head = readBytes(source, 0, SAMPLE_BYTES);
+  if (head.includes(0)) throw unreadable(`${basename(path)} holds binary data, not text.`);
+  return source;
+}
+
+async function narrowText(file: OpenFile, input: Pick<AdapterInput, "onClose">): Promise<TextSource> {
+  const head = readBytes(file, 0, 256);
+  const gzipped = head[0] === 0x1f && head[1] === 0x8b;
+  const { skip, wide } = encodingOf(head);
+  if (gzipped || wide) return (await import("./expand.ts")).expandText(file, gzipped, input);
+  return { size: file.size - skip, readInto: (position, out) => file.readInto(position + skip, out) };
+}
+
+/** DOS programs end a text with Ctrl-Z, and a writer that crashed can leave zeros. */
+function withoutPadding(source: TextSource): TextSource {
+  const start = Math.max(0, source.size - SAMPLE_BYTES);
+  const last = readBytes(source, start, SAMPLE_BYTES).findLastIndex((byte) => byte !== 0 && byte !== DOS_END_OF_FILE);
+  return last < 0 ? source : { ...source, size: start + last + 1 };
+}
+
+export function textInMemory(bytes: Uint8Array): TextSource {
+  return { size: bytes.length, readInto: (position, out) => out.set(bytes.subarray(position, position + out.length)) };
+}
+
+/** Up to `length` bytes: fewer at the end of the text. */
+export function readBytes(source: TextSource, position: number, length: number): Buffer {
+  const bytes = Buffer.allocUnsafe(Math.min(length, source.size - position));
+  source.readInto(position, bytes);
+  return bytes;
+}
