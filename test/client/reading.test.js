@@ -27,12 +27,12 @@ const sliced = python(
   np.save("cube.npy", cube)
   np.save("large.npy", np.arange(60000, dtype="<f8").reshape(3, 20000))
   np.save("text.npy", np.array(["Å", "", "a😀b"]))
-  np.save("records.npy", np.array([(1, "ab"), (-2, "c")], [("n", ">i2"), ("s", "S2")]))
   with h5py.File("kinds.h5", "w") as kinds:
       kinds.attrs.update(big=np.int64(2**62 + 1), whole=2.0)
       kinds["half"] = np.array([0.5, -2, np.inf], "<f2")
       kinds["complex"] = np.array([1 + 2j, 3 - 4j])
       kinds["long"] = np.array([2**63 - 1, -1])
+      kinds["items"] = np.array([(1, "ab"), (-2, "c")], [("n", ">i2"), ("s", "S2")])
       kinds["flags"] = [True, False]
       kinds["bytes"] = np.array([b"ab", b"c"])
       kinds["odd ?#%+é/x"] = [7.0]
@@ -139,7 +139,7 @@ describe.each(SERVERS)("reading from $name", ({ serve }) => {
 
   test("groups inside a file are listed and paged", async () => {
     const kinds = await root.get("kinds");
-    const names = ["bytes", "complex", "flags", "half", "long", "odd ?#%+é"];
+    const names = ["bytes", "complex", "flags", "half", "items", "long", "odd ?#%+é"];
     expect((await kinds.values().pageSize(4).toArray()).map((node) => node.key)).toEqual(names);
     expect(await kinds.keys().last()).toBe(names.at(-1));
   });
@@ -167,7 +167,7 @@ describe.each(SERVERS)("reading from $name", ({ serve }) => {
     ["kinds/flags", Uint8Array.of(1, 0)],
     ["kinds/bytes", ["ab", "c"]],
     ["text", ["Å", "", "a😀b"]],
-    ["records", [1, -2].map((n, row) => ({ n, s: ["ab", "c"][row] }))],
+    ["kinds/items", [1, -2].map((n, row) => ({ n, s: ["ab", "c"][row] }))],
   ])("%s has a fitting form", async (path, expected) => {
     expect(await read(path)).toEqual(expected);
   });
