@@ -11,6 +11,7 @@ export type { Spec } from "../model/structure.ts";
 export * from "../model/text.ts";
 export * from "../model/typed-arrays.ts";
 export type * from "./adapter.ts";
+export type * from "./analysis.ts";
 export * from "./arrays.ts";
 export * from "./arrow-cells.ts";
 export * from "./containers.ts";

@@ -1,4 +1,5 @@
 import type { Adapter, MediaTypeHook } from "./adapter.ts";
+import type { Analysis } from "./analysis.ts";
 import type { Serializer } from "./serializer.ts";
 import type { Walker } from "./walker.ts";
 
@@ -10,6 +11,7 @@ export interface Plugin {
   /** By name, in the order in which they get a folder. */
   walkers?: Readonly<Record<string, Walker>>;
   serializers?: readonly Serializer[];
+  analyses?: readonly Analysis[];
 }
 
 export function definePlugin(plugin: Plugin): Plugin {

@@ -1,7 +1,7 @@
 import { type DataType, dtypeString, littleEndianType, type ScalarType, scalarType } from "../model/dtype.ts";
 import { invalid } from "../model/errors.ts";
 import { bytesOf, decodeFloat16, hasTypedArray, type NumberArray, typedArrayOf } from "../model/typed-arrays.ts";
-import { foldExtremes, foldWideExtremes, type Line, Sums } from "./folds.ts";
+import { foldExtremes, foldSmallSums, foldWideExtremes, type Line, Sums } from "./folds.ts";
 import type { Operation } from "./reduction-request.ts";
 
 /** The most items that an accumulator takes at once: as float64, they fit in the processor's cache. */
@@ -27,8 +27,9 @@ export function reducedType(operation: Operation, dtype: DataType): DataType {
   return scalarType(dtype.kind === "u" && dtype.itemsize === 8 ? "u8" : "i8");
 }
 
-export function accumulatorFor(operation: Operation, dtype: ScalarType, cells: number): Accumulator {
-  if (operation === "sum" || operation === "mean") return summing(dtype, cells, operation === "mean");
+/** `binSize` is the most items that go into one cell. */
+export function accumulatorFor(operation: Operation, dtype: ScalarType, cells: number, binSize: number): Accumulator {
+  if (operation === "sum" || operation === "mean") return summing(dtype, cells, binSize, operation === "mean");
   const sign = operation === "max" ? 1 : -1;
   return isWide(dtype) ? wideExtremes(dtype, cells, sign) : extremes(dtype, cells, sign);
 }
@@ -60,12 +61,14 @@ function widen(piece: Uint8Array, dtype: ScalarType): Float64Array {
   return scratch;
 }
 
-function summing(dtype: ScalarType, cells: number, mean: boolean): Accumulator {
+function summing(dtype: ScalarType, cells: number, binSize: number, mean: boolean): Accumulator {
   const parts = dtype.kind === "c" || isWide(dtype) ? 2 : 1;
+  const isSmall = "biu".includes(dtype.kind) && binSize * 256 ** dtype.itemsize <= Number.MAX_SAFE_INTEGER;
   const sums = new Sums(parts * cells);
   return {
     load(piece) {
       const values = widen(piece, dtype);
+      if (isSmall) return (line) => foldSmallSums(sums.totals, values, line);
       if (parts === 1) return (line) => sums.fold(values, line);
       return (line) => {
         for (const part of [0, 1]) sums.fold(values, partOfPairs(line, part));

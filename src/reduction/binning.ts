@@ -23,7 +23,8 @@ export class Binning {
   ) {
     const shape = axes.map(binCountOf);
     this.cellStrides = stridesOf(shape, 1);
-    this.accumulator = accumulatorFor(operation, littleEndianType(dtype) as ScalarType, sizeOf(shape));
+    const binSize = sizeOf(axes.map(({ factor }) => factor));
+    this.accumulator = accumulatorFor(operation, littleEndianType(dtype) as ScalarType, sizeOf(shape), binSize);
   }
 
   /** Adds the items of `block`, whose steps are 1. It may overwrite `bytes`. */

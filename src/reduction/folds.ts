@@ -45,6 +45,22 @@ export class Sums {
   }
 }
 
+/** Plain sums, for integers whose totals stay below 2^53. */
+export function foldSmallSums(totals: Float64Array, values: Float64Array, line: Line): void {
+  const { first, stride, count, firstCell, cellStride, head, factor } = line;
+  if (factor === 1) {
+    for (let at = first, done = 0, cell = firstCell; done < count; done++, at += stride, cell += cellStride) {
+      (totals[cell] as number) += values[at] as number;
+    }
+    return;
+  }
+  for (let at = first, done = 0, end = head, cell = firstCell; done < count; end += factor, cell += cellStride) {
+    let total = 0;
+    for (const stop = Math.min(end, count); done < stop; done++, at += stride) total += values[at] as number;
+    (totals[cell] as number) += total;
+  }
+}
+
 /** Keeps each cell's greatest value if `sign` is 1, or its least if -1. A NaN stays. */
 export function foldExtremes(best: Float64Array, sign: number, values: Float64Array, line: Line): void {
   const { first, stride, count, firstCell, cellStride, head, factor } = line;

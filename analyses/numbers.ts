@@ -1,0 +1,36 @@
+import {
+  type ArrayNode,
+  type Box,
+  dtypeString,
+  hasTypedArray,
+  invalid,
+  type NumberArray,
+  readArray,
+  typedArrayOf,
+} from "beamtile/plugin";
+import type { Measured } from "../src/reduction/measured.ts";
+
+/** Reads a box of an array, by default all of it, as float64. `label` names the array in an error. */
+export async function readNumbers(node: ArrayNode, label: string, box?: Box): Promise<Float64Array> {
+  const { dtype } = node;
+  if (!hasTypedArray(dtype) || !"biuf".includes(dtype.kind)) {
+    throw invalid(`${label} holds items of type ${dtypeString(dtype)}, which are not real numbers.`);
+  }
+  const values = typedArrayOf(await readArray(node, box), dtype);
+  const isBigInt = dtype.kind !== "f" && dtype.itemsize === 8;
+  return isBigInt ? Float64Array.from(values as BigInt64Array, Number) : new Float64Array(values as NumberArray);
+}
+
+/** Each measurement as the values `name` and `name_stddev`. */
+export function valuesOf(measurements: Record<string, Measured>): Record<string, number> {
+  const entries = Object.entries(measurements).flatMap(([name, { value, variance }]) => [
+    [name, value],
+    [`${name}_stddev`, Math.sqrt(variance)],
+  ]);
+  return Object.fromEntries(entries);
+}
+
+/** The columns `name` and `name_stddev`. */
+export function columnsOf(name: string, rows: readonly Measured[]): Record<string, number[]> {
+  return { [name]: rows.map((row) => row.value), [`${name}_stddev`]: rows.map((row) => Math.sqrt(row.variance)) };
+}

@@ -1,0 +1,116 @@
+import type { Curve } from "./least-squares.ts";
+import { coarsened, extentOf, type Points } from "./points.ts";
+
+export type Values<Name extends string = string> = Record<Name, number>;
+
+/** A curve of fixed position and form: its parameters for any vertical scale and offset. */
+export type Outline<Name extends string = string> = (scale: number, offset: number) => Values<Name>;
+
+/** A model that is not linear in its parameters, so that its fit needs somewhere to start. */
+export interface Model<Name extends string = string> {
+  /** In the order of the curve's slopes. */
+  parameters: readonly Name[];
+  nonNegative: readonly NoInfer<Name>[];
+  /** The parameter that takes an outline's offset. */
+  offset?: NoInfer<Name>;
+  /** True if the curve has corners. χ² then has a shallow minimum for each way of putting the points around them. */
+  cornered?: boolean;
+  curve(values: Values<Name>): Curve;
+  /** Outlines to try on these sorted points, in families. The best of each family competes to be a start. */
+  outlines(points: Points): Outline<NoInfer<Name>>[][];
+  /** How many points the search needs to tell outlines apart, if more than usual. */
+  searchPoints?: number;
+}
+
+const SEARCH_POINTS = 64;
+
+/**
+ * Starting values, the most promising first. Every outline is scaled and shifted onto the points by linear regression,
+ * which treats peaks and dips, or rising and falling edges, alike, and is not misled by one noisy point.
+ */
+export function startsFor(model: Model, sorted: Points, guess: Values): Values[] {
+  const points = coarsened(sorted, model.searchPoints ?? SEARCH_POINTS);
+  const byChiSquared = (a: Trial, b: Trial) => a.chiSquared - b.chiSquared;
+  const isAllowed = ({ values, chiSquared }: Trial) =>
+    Number.isFinite(chiSquared) && model.nonNegative.every((name) => (values[name] as number) >= 0);
+  const trial = (outline: Outline) =>
+    regress(model, points, (scale, offset) => Object.assign(outline(scale, offset), guess));
+  return model
+    .outlines(points)
+    .flatMap((family) => family.map(trial).filter(isAllowed).sort(byChiSquared).slice(0, 1))
+    .sort(byChiSquared)
+    .map(({ values }) => values);
+}
+
+interface Trial {
+  values: Values;
+  chiSquared: number;
+}
+
+const slopes = new Float64Array(8);
+
+/** Finds the best scale and offset for y = scale · a(x) + offset · b(x). */
+function regress(model: Model, { x, y, weights }: Points, outline: Outline): Trial {
+  const curve = model.curve(outline(1, 0));
+  const offsetIndex = model.offset === undefined ? -1 : model.parameters.indexOf(model.offset);
+  let [aa, ab, bb, ay, by, yy] = [0, 0, 0, 0, 0, 0];
+  for (let at = 0; at < x.length; at++) {
+    const weight = weights[at] as number;
+    const a = weight * curve(x[at] as number, slopes);
+    const b = offsetIndex < 0 ? 0 : weight * (slopes[offsetIndex] as number);
+    const measured = weight * (y[at] as number);
+    aa += a * a;
+    ab += a * b;
+    bb += b * b;
+    ay += a * measured;
+    by += b * measured;
+    yy += measured * measured;
+  }
+  const scale = bb === 0 ? ay / aa : (ay * bb - by * ab) / (aa * bb - ab * ab);
+  const offset = bb === 0 ? 0 : (by - scale * ab) / bb;
+  return { values: outline(scale, offset), chiSquared: yy - scale * ay - offset * by };
+}
+
+/** A stretch of the x axis in which a peak or an edge may lie. */
+export interface Window {
+  centre: number;
+  width: number;
+}
+
+/** Overlapping windows in families of 2, 4, 8... points, so that they are finest where the points are densest. */
+export function windowsOver({ x }: Points): Window[][] {
+  const families: Window[][] = [];
+  const last = x.length - 1;
+  // Windows reach past the ends, where a scan may have cut a feature in half.
+  const spacing = ((x[last] as number) - (x[0] as number)) / last;
+  const xAt = (index: number) => x[index] ?? (x[0] as number) + index * spacing;
+  for (let half = 1; half <= last; half *= 2) {
+    const family: Window[] = [];
+    for (let middle = 0; middle <= last; middle += Math.ceil(half / 2)) {
+      const width = xAt(middle + half) - xAt(middle - half);
+      if (width > 0) family.push({ centre: xAt(middle), width });
+    }
+    families.push(family);
+  }
+  return families;
+}
+
+/** The angular frequency at which these sorted points have most power, up to one turn in two points. */
+export function strongestFrequency({ x, y }: Points): number {
+  const [first, last] = extentOf(x);
+  const step = Math.PI / (last - first) / 4;
+  const count = 4 * (new Set(x).size - 1);
+  const [real, imaginary] = [new Float64Array(count), new Float64Array(count)];
+  x.forEach((position, at) => {
+    const [cos, sin] = [Math.cos(step * (position - first)), Math.sin(step * (position - first))];
+    for (let k = 0, re = y[at] as number, im = 0; k < count; k++) {
+      const turned = re * cos - im * sin;
+      im = re * sin + im * cos;
+      re = turned;
+      (real[k] as number) += re;
+      (imaginary[k] as number) += im;
+    }
+  });
+  const power = real.map((re, k) => Math.hypot(re, imaginary[k] as number));
+  return step * (power.indexOf(extentOf(power)[1]) + 1);
+}
