@@ -1,0 +1,14 @@
+import type { Adapter } from "beamtile/plugin";
+
+export const npyAdapter: Adapter = {
+  mediaType: "application/x-npy",
+  extensions: [".npy"],
+  recognises: ({ head }) => String.fromCharCode(...head.subarray(0, 6)) === "\x93NUMPY",
+  open: async (input) => (await import("./npy.ts")).openNpy(input),
+};
+
+export const npzAdapter: Adapter = {
+  mediaType: "application/x-npz",
+  extensions: [".npz"],
+  open: async (input) => (await import("./npz.ts")).openNpz(input),
+};
