@@ -26,7 +26,7 @@ export function fits(row: SampledRow, { width, filled, numeric }: Sample): boole
 
 /** Whether a row could name the columns. A title that a spreadsheet has padded with separators could not. */
 export function couldName(row: SampledRow | undefined, { filled, numeric, separator }: Sample): boolean {
-  if (!row || numeric.some((column) => isNumber(row.kinds[column]))) return false;
+  if (!row || row.isDated || numeric.some((column) => isNumber(row.kinds[column]))) return false;
   if (numeric.length > 0 && !numeric.some((column) => row.kinds[column] === TEXT)) return false;
   if (separator === BLANKS) return row.kinds.length === filled;
   return row.kinds.length >= filled && (row.filled > 1 || filled === 1);

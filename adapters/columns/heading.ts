@@ -1,12 +1,10 @@
-import { faultAt, linesOf } from "../text/lines.ts";
+import { faultAt, limitHeader, linesOf } from "../text/lines.ts";
 import type { TextSource } from "../text/source.ts";
 import { couldName } from "./first-row.ts";
 import { WHOLE } from "./kinds.ts";
 import { areUnits, cellsOf, namesIn, withoutCommentMark } from "./names.ts";
 import { BLANKS } from "./rows.ts";
 import { isNumber, type Sample, type SampledRow } from "./sample.ts";
-
-const MAX_HEADER_LINES = 10_000;
 
 /** Nothing but separators and comment marks, or a rule such as `#-----`. */
 const NO_CONTENT = /^(?:[\s,;|"#%!]*|[\s,;|:#%!+]*[-=*_~/]{2}[-=*_~/\s,;|:#+]*)$/;
@@ -57,12 +55,12 @@ export function readHeading(source: TextSource, start: number, sample: Sample, f
 function headLines(source: TextSource, start: number, end: number, { rows }: Sample): HeadLine[] {
   const rowsByStart = new Map(rows.map((row) => [row.start, row]));
   const lines: HeadLine[] = [];
-  for (const { start: at, text } of linesOf(source, { start, end })) {
+  for (const line of linesOf(source, { start, end })) {
+    const { start: at, text } = line;
     const previous = lines.at(-1);
     if (previous?.row && at < previous.row.end) previous.text += `\n${text}`;
     else if (!NO_CONTENT.test(text.slice(0, 1000))) lines.push({ start: at, text, row: rowsByStart.get(at) });
-    if (lines.length > MAX_HEADER_LINES)
-      throw faultAt(source, at, `is past the limit of ${MAX_HEADER_LINES} header lines`);
+    limitHeader(source, line, lines.length);
   }
   return lines;
 }
@@ -74,6 +72,8 @@ function labelsOf(line: HeadLine | undefined, sample: Sample): string[] | undefi
   const { separator, filled, numeric } = sample;
   if (!row || separator === BLANKS) return namesIn(text, separator, filled);
   const cells = cellsOf(/^[#%]\s*\p{L}/u.test(text) ? withoutCommentMark(text) : text, separator);
+  // A name that is given twice, above values that are given once, would shift those after it.
+  if (row.filled > sample.width && new Set(cells).size === sample.width) return [...new Set(cells)];
   if (numeric.length === 0 || couldName(row, sample) || (cells.length >= filled && row.filled > 1)) return cells;
   // R leaves out the name of its column of row names.
   if (cells.length === filled - 1 && filled > 2 && /^".*"$/s.test(text)) return ["", ...cells];

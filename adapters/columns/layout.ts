@@ -1,6 +1,6 @@
-import type { Span } from "../text/source.ts";
+import type { Span, TextSource } from "../text/source.ts";
 import { NUMBER, TEXT } from "./kinds.ts";
-import { BLANKS, type Dialect, type RowReader } from "./rows.ts";
+import { BLANKS, type Dialect, RowReader } from "./rows.ts";
 
 export type DecimalMark = "." | ",";
 
@@ -30,7 +30,16 @@ export function isRemark(row: RowReader, layout: TableLayout): boolean {
   return row.filled === 1 || names.every((name, column) => column < row.count && row.cellText(column) === name);
 }
 
-/** The layout of a block of numbers between blanks, under names that its format gives. */
-export function measurementLayout(span: Span, names: string[], commentMarks = "#"): TableLayout {
-  return { ...span, separator: BLANKS, commentMarks, names, numeric: [...names.keys()], measurements: true };
+/** The layout of a block of numbers between blanks, whose format gives names to some or all of its `width` columns. */
+export function measurementLayout(span: Span, labels: string[], width: number, commentMarks = "#"): TableLayout {
+  const names = Array.from({ length: Math.max(width, labels.length) }, (_, column) => labels[column] ?? "");
+  const { start, end } = span;
+  return { start, end, separator: BLANKS, commentMarks, names, numeric: [...names.keys()], measurements: true };
+}
+
+/** The number of values in the first row of such a block, or 0 if it has none. */
+export function firstRowWidth(source: TextSource, span: Span, commentMarks = "#"): number {
+  const row = new RowReader(source, span, { separator: BLANKS, commentMarks });
+  while (row.next()) if (row.allKinds & NUMBER) return row.count;
+  return 0;
 }

@@ -30,7 +30,7 @@ export function namesIn(line: string, separator: string, width: number): string[
   for (const text of new Set([bare, bare.replace(NAMES_LABEL, "")])) {
     if (SETTING.test(text) || !/\p{L}/u.test(text)) continue;
     const names = splitInto(width, text, separator);
-    if (names && !names.some((name) => /^[\d.+-]+$/.test(name))) return names;
+    if (names && !names.some((name) => /^[+-]?\.?\d[\d.]*$/.test(name))) return names;
   }
   return undefined;
 }

@@ -1,6 +1,7 @@
 import { type AdapterInput, invalid, type JsonObject, mergeObjects, objectFrom, type TableNode } from "beamtile/plugin";
 import { scanOnce } from "../text/memo.ts";
 import { openText, type TextSource } from "../text/source.ts";
+import { givenFields } from "../text/values.ts";
 import { noteText, settingsIn } from "./notes.ts";
 import { BLANKS } from "./rows.ts";
 import { scanTable, type TableScan } from "./scan.ts";
@@ -39,10 +40,5 @@ function metadataOf({ layout, notes, units }: FoundTable, scan: TableScan): Json
     .filter(([, unit]) => unit !== "" && unit !== "-");
   // `run` is kept for the description of a run that all formats share.
   const { run: _, ...settings } = settingsIn(notes, layout.separator);
-  return mergeObjects(
-    settings,
-    header.length > 0 ? { header } : undefined,
-    unitsByName.length > 0 ? { units: objectFrom(unitsByName) } : undefined,
-    comments.length > 0 ? { comments } : undefined,
-  );
+  return mergeObjects(settings, givenFields({ header, units: objectFrom(unitsByName), comments }));
 }

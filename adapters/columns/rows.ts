@@ -86,7 +86,7 @@ export class RowReader {
     return this.count === 1 || /^#[\s#]/.test(this.cellText(0));
   }
 
-  private isQuoted(index: number): boolean {
+  isQuoted(index: number): boolean {
     return this.bytes[(this.starts[index] as number) - 1] === QUOTE;
   }
 

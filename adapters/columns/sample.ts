@@ -12,12 +12,16 @@ const ALIKE_ROWS = 200;
 /** Titles and notes lie above a table, so the last rows of a sample show its shape best. */
 const TAIL_ROWS = 16;
 
+const DATE_OR_TIME = /^(?:\d{1,4}[-/.]\d\d?[-/.]\d|\d\d?:\d\d)/;
+
 export interface SampledRow extends Span {
   kinds: number[];
   /** The number of cells, without the empty ones at the end. */
   filled: number;
-  /** The share of the row's bytes that lie in numbers. */
-  numberShare: number;
+  /** The share of the row's bytes that lie in numbers or between quotes, which a wrong separator breaks up. */
+  clearShare: number;
+  /** It starts with a date or a time, as a log's entries do and names do not. */
+  isDated: boolean;
 }
 
 /** The start of a text, as it reads with one separator. */
@@ -30,8 +34,8 @@ export interface Sample extends Dialect {
   numeric: number[];
   /** The share of the last rows that have the usual width. */
   regularity: number;
-  /** The largest `numberShare` among those rows. */
-  numberShare: number;
+  /** The largest `clearShare` among those rows. */
+  clearShare: number;
 }
 
 export const isNumber = (kind: number | undefined) => ((kind ?? EMPTY) & NUMBER) !== 0;
@@ -50,7 +54,7 @@ export function takeSample(source: TextSource, start: number, dialect: Dialect):
     filled: Math.max(0, ...usual.map((row) => row.filled)),
     numeric: [...Array(width).keys()].filter((column) => holdsNumbers(usual.map((row) => row.kinds[column]))),
     regularity: usual.length / Math.max(1, body.length),
-    numberShare: Math.max(0, ...usual.map((row) => row.numberShare)),
+    clearShare: Math.max(0, ...usual.map((row) => row.clearShare)),
   };
 }
 
@@ -63,11 +67,13 @@ function sampleRows(source: TextSource, start: number, dialect: Dialect): Sample
     if (row.filled === 0 || row.looksLikeComment()) continue;
     const kinds = row.kinds.slice(0, row.count);
     const lengthOf = (column: number) => (row.ends[column] as number) - (row.starts[column] as number);
-    const inNumbers = kinds.reduce((sum, kind, column) => (isNumber(kind) ? sum + lengthOf(column) : sum), 0);
+    const isClear = (column: number) => isNumber(kinds[column]) || row.isQuoted(column);
+    const clear = kinds.reduce((sum, _, column) => (isClear(column) ? sum + lengthOf(column) : sum), 0);
+    const isDated = kinds[0] === TEXT && DATE_OR_TIME.test(row.cellText(0));
     steady = /[\d.+-]/.test(String.fromCharCode(row.bytes[row.starts[0] as number] as number)) ? steady + 1 : 0;
-    alike = inNumbers > 0 && kinds.length === rows.at(-1)?.kinds.length ? alike + 1 : 0;
+    alike = row.allKinds & NUMBER && kinds.length === rows.at(-1)?.kinds.length ? alike + 1 : 0;
     const { start, end, filled } = row;
-    rows.push({ start, end, kinds, filled, numberShare: inNumbers / (end - start) });
+    rows.push({ start, end, kinds, filled, clearShare: clear / (end - start), isDated });
   }
   return rows;
 }

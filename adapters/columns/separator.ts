@@ -30,12 +30,11 @@ function commentMarksOf(head: Buffer, separator: string): string {
 
 /** The right separator gives rows of one width, a name for each column, and the most numbers. */
 function scoreOf(sample: Sample, usual: string | undefined): number {
-  const { rows, width, separator, regularity, numberShare, numeric } = sample;
+  const { rows, width, separator, regularity, clearShare, numeric } = sample;
   if (width < 2) return 0;
   const isNamed = couldName(rows[firstValueRow(sample) - 1], sample);
   // A single column of words has blanks in it, and may have other separators by chance.
   if (separator === BLANKS && (numeric.length === 0 || (usual && !isNamed && numeric.length < width))) return 0;
-  if (numeric.length === 0 && separator !== usual && !isNamed) return 0;
-  if (numeric.length === 0 && separator !== usual && regularity < 0.9) return 0;
-  return regularity * (1 + 2 * numberShare) + (isNamed ? 0.5 : 0);
+  if (numeric.length === 0 && separator !== usual && (regularity < 0.9 || !(isNamed || rows[0]?.isDated))) return 0;
+  return regularity * (1 + 2 * clearShare) + (isNamed ? 0.5 : 0);
 }

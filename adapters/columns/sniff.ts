@@ -58,7 +58,7 @@ function separatorLine(source: TextSource): { start: number; separator?: string 
 
 /** Tells a table from prose, in a file whose name promises neither. */
 function isTabular(sample: Sample, first: number): boolean {
-  const { rows, filled, numeric, separator, regularity, numberShare } = sample;
+  const { rows, filled, numeric, separator, regularity, clearShare } = sample;
   if (numeric.length === 0) {
     const isRegular = filled > 1 && rows.every((row) => row.kinds.length === sample.width);
     return isRegular && separator !== BLANKS && rows.length > (separator === "\t" ? 1 : 3);
@@ -69,5 +69,5 @@ function isTabular(sample: Sample, first: number): boolean {
   if (numeric.length === filled) return filled > 1 ? fitting > 1 || body.length === 1 : 2 * fitting > rows.length - 1;
   if (regularity <= 0.75) return false;
   // Sentences often have a number among their words, but seldom in the same place several times.
-  return isNamed ? fitting > 1 || rows.length === 2 : fitting > (separator !== BLANKS || numberShare > 0.25 ? 1 : 5);
+  return isNamed ? fitting > 1 || rows.length === 2 : fitting > (separator !== BLANKS || clearShare > 0.25 ? 1 : 5);
 }

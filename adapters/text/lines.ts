@@ -4,7 +4,8 @@ import { readBytes, type Span, type TextSource } from "./source.ts";
 export const LF = 0x0a;
 export const CR = 0x0d;
 
-export const MAX_LINE_BYTES = 16 * 1024 * 1024;
+const MAX_HEADER_LINES = 20_000;
+const MAX_LINE_BYTES = 16 * 1024 * 1024;
 const WINDOW_BYTES = 64 * 1024;
 
 /** A line of a text. Its span takes in its line end; its text does not. */
@@ -67,4 +68,10 @@ export function faultAt(source: TextSource, offset: number, problem: string): Er
     number++;
   }
   return unreadable(`Line ${number} ${problem}.`);
+}
+
+/** Header lines become metadata, so their number is bounded. */
+export function limitHeader(source: TextSource, line: Span, count: number): void {
+  if (count > MAX_HEADER_LINES)
+    throw faultAt(source, line.start, `is past the limit of ${MAX_HEADER_LINES} header lines`);
 }
