@@ -4,8 +4,11 @@ import { hdf4 } from "./hdf4.ts";
 import { hdf5 } from "./hdf5/index.ts";
 import { jpegAdapter } from "./jpeg/index.ts";
 import { npyAdapter, npzAdapter } from "./npy/index.ts";
+import { orsoBinary, orsoText } from "./orso/index.ts";
 import { pngAdapter } from "./png/index.ts";
+import { spec } from "./spec/index.ts";
 import { tiffAdapter } from "./tiff/index.ts";
+import { xdi } from "./xdi/index.ts";
 
 /** Each entry names a format and loads its reader on first use, which keeps start-up short. */
 export const adapters: Adapter[] = [
@@ -19,4 +22,8 @@ export const adapters: Adapter[] = [
   tiffAdapter,
   pngAdapter,
   jpegAdapter,
+  orsoBinary,
+  orsoText,
+  spec,
+  xdi,
 ];

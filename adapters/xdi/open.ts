@@ -1,0 +1,67 @@
+import {
+  type AdapterInput,
+  type Json,
+  type JsonObject,
+  objectFrom,
+  type RunMetadata,
+  type TableNode,
+  unreadable,
+  withRun,
+} from "beamtile/plugin";
+import { firstRowWidth, measurementLayout } from "../columns/layout.ts";
+import { withoutCommentMark } from "../columns/names.ts";
+import { scanTable } from "../columns/scan.ts";
+import { textTable } from "../columns/table.ts";
+import { scanOnce } from "../text/memo.ts";
+import { openText } from "../text/source.ts";
+import { givenFields, headerValue, isoTime, wordsOf } from "../text/values.ts";
+import { fieldOf, readHeader, type XdiHeader } from "./header.ts";
+
+/** The names that the format gives to absorption, best first. */
+const SIGNALS = ["mutrans", "mufluor", "normtrans", "normfluor", "chi", "itrans", "ifluor"];
+
+/** XAS Data Interchange: one table, with `Element.edge: K` as the metadata `{Element: {edge: "K"}}`. */
+export async function openXdi(input: AdapterInput): Promise<TableNode> {
+  const source = await openText(input);
+  const header = readHeader(source);
+  const rows = { start: header.end, end: source.size };
+  const width = firstRowWidth(source, rows);
+  if (width === 0) throw unreadable("The XDI file has no rows of values.");
+
+  const labels = wordsOf(header.labels);
+  const described = Array.from({ length: width }, (_, index) => {
+    // Some writers add `||` and the address of the signal.
+    const [name, ...unit] = wordsOf(fieldOf(header, `column.${index + 1}`)?.split("||")[0] ?? "");
+    return { name: name ?? labels[index] ?? "", unit: unit.join(" ") };
+  });
+  const layout = measurementLayout(
+    rows,
+    described.map(({ name }) => name),
+    width,
+  );
+  const scan = scanOnce(input, source, () => scanTable(source, layout));
+  const names = scan.columns.map(({ name }) => name);
+  const units = Object.fromEntries(described.flatMap(({ unit }, index) => (unit ? [[names[index], unit]] : [])));
+  const comments = [...header.comments, ...scan.remarks.map(withoutCommentMark)];
+  const metadata = { ...fieldsOf(header), ...givenFields({ version: header.version, comments, units }) };
+  return textTable(source, layout, withRun(metadata, runOf(header, names, units)), scan);
+}
+
+function runOf(header: XdiHeader, names: string[], units: Record<string, string>): RunMetadata {
+  const known = SIGNALS.map((signal) => names.find((name) => name.toLowerCase() === signal));
+  const signal = known.find(Boolean) ?? names[1];
+  return {
+    kind: "xdi",
+    instrument: fieldOf(header, "beamline.name"),
+    sample: fieldOf(header, "sample.name"),
+    start_time: isoTime(fieldOf(header, "scan.start_time")),
+    end_time: isoTime(fieldOf(header, "scan.end_time")),
+    plot: signal === undefined ? undefined : { signal, axes: names.slice(0, 1), units },
+  };
+}
+
+function fieldsOf({ fields }: XdiHeader): JsonObject {
+  const namespaces = new Map<string, [string, Json][]>(fields.map(({ namespace }) => [namespace, []]));
+  for (const { namespace, tag, value } of fields) namespaces.get(namespace)?.push([tag, headerValue(value)]);
+  return objectFrom([...namespaces].map(([namespace, entries]) => [namespace, objectFrom(entries)]));
+}
