@@ -9,6 +9,7 @@ export default defineConfig({
   },
   test: {
     include: ["test/**/*.test.js"],
+    globalSetup: ["test/support/postgres-setup.js"],
     setupFiles: ["test/support/seed.js"],
     testTimeout: 120_000,
     hookTimeout: 240_000,

@@ -1,4 +1,4 @@
-import { chmodSync, cpSync, existsSync, rmSync } from "node:fs";
+import { chmodSync, cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT, runTool } from "./lib/run.js";
 
@@ -8,5 +8,5 @@ runTool("tsc");
 
 // h5wasm-plugins asks for an older h5wasm, so it is only a build dependency and its filters ship inside this package.
 cpSync(join(ROOT, "node_modules/h5wasm-plugins/plugins"), join(dist, "adapters/hdf5/filters"), { recursive: true });
-const bin = join(dist, "src/cli/main.js");
-if (existsSync(bin)) chmodSync(bin, 0o755);
+
+chmodSync(join(dist, "src/cli/main.js"), 0o755);

@@ -16,6 +16,10 @@ export class Confinement {
     return this.roots.some((root) => isWithin(root, realPath));
   }
 
+  holds(path: string): boolean {
+    return this.allows(realPathOf(path));
+  }
+
   /** The real path of a file, which need not exist. */
   confine(path: string): string {
     const real = realPathOf(path);

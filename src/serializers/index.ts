@@ -15,6 +15,7 @@ const csvFormats = <Node>(load: Format<Node>[2]): Format<Node>[] => [
 
 const ARRAY_FORMATS: Format<ArrayNode>[] = [
   [["application/octet-stream"], [], () => import("./array/raw.ts")],
+  [["application/x-blosc"], [], () => import("./array/blosc.ts")],
   [["application/json"], ["json"], () => import("./array/json.ts")],
   ...csvFormats(() => import("./array/csv.ts")),
 ];

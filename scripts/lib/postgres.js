@@ -1,0 +1,50 @@
+import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { delimiter, join } from "node:path";
+import { installSystemPackages } from "./system.js";
+
+const DEBIAN_FOLDER = "/usr/lib/postgresql";
+const NOBODY = 65534;
+
+function findPrograms() {
+  const versions = existsSync(DEBIAN_FOLDER) ? readdirSync(DEBIAN_FOLDER).sort((a, b) => b - a) : [];
+  const folders = [
+    ...versions.map((version) => join(DEBIAN_FOLDER, version, "bin")),
+    ...process.env.PATH.split(delimiter),
+  ];
+  return folders.find((folder) => existsSync(join(folder, "initdb")));
+}
+
+export async function freePort() {
+  const probe = createServer().listen(0, "127.0.0.1");
+  await once(probe, "listening");
+  const { port } = probe.address();
+  await once(probe.close(), "close");
+  return port;
+}
+
+/** Starts a throwaway PostgreSQL on loopback, installing it first if need be. */
+export async function startPostgres() {
+  if (!findPrograms()) installSystemPackages("postgresql");
+  const programs = findPrograms();
+  const folder = mkdtempSync(join(tmpdir(), "beamtile-postgres-"));
+  // PostgreSQL refuses to run as root.
+  const user = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
+  if (user.uid) chownSync(folder, NOBODY, NOBODY);
+  const call = (program, ...args) =>
+    execFileSync(join(programs, program), ["-D", "data", ...args], { cwd: folder, stdio: "pipe", ...user });
+  const port = await freePort();
+  call("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync");
+  const settings = `-p ${port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_connections=300`;
+  call("pg_ctl", "--wait", "--log=log", "-o", settings, "start");
+  return {
+    uri: `postgresql://postgres@127.0.0.1:${port}/postgres`,
+    stop() {
+      call("pg_ctl", "--wait", "--mode=immediate", "stop");
+      rmSync(folder, { recursive: true });
+    },
+  };
+}

@@ -1,0 +1,26 @@
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { run } from "./run.js";
+
+export function findOnPath(program) {
+  const folders = [...process.env.PATH.split(delimiter), "/usr/sbin"];
+  return folders.map((folder) => join(folder, program)).find(existsSync);
+}
+
+/** Installs Debian packages, or ends this script saying what to install by hand. */
+export function installSystemPackages(...names) {
+  if (!findOnPath("apt-get")) {
+    console.error(`Install ${names.join(" and ")} with this system's package manager, and run this again.`);
+    process.exit(1);
+  }
+  console.error(`Installing ${names.join(" and ")}...`);
+  const [program, ...prefix] = [
+    ...(process.getuid() === 0 ? [] : ["sudo"]),
+    "env",
+    "DEBIAN_FRONTEND=noninteractive",
+    "apt-get",
+    "-qq",
+  ];
+  run(program, [...prefix, "update"]);
+  run(program, [...prefix, "install", "--yes", "--no-install-recommends", ...names]);
+}

@@ -1,0 +1,27 @@
+// Writes the migration that brings both databases up to src/catalog/schema: npm run migrations -- NAME
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { join, relative } from "node:path";
+import { sqliteKit } from "../dist/src/catalog/schema/kit.js";
+import { defineTables } from "../dist/src/catalog/schema/tables.js";
+import { ROOT, runTool } from "./lib/run.js";
+
+const KITS = { sqlite: ["kit", "sqliteKit"], postgresql: ["postgres", "postgresKit"] };
+const name = process.argv[2] ?? "schema";
+const tableNames = Object.keys(defineTables(sqliteKit));
+
+mkdirSync(join(ROOT, ".cache"), { recursive: true });
+const scratch = mkdtempSync(join(ROOT, ".cache", "schema-"));
+for (const [dialect, [module, kit]] of Object.entries(KITS)) {
+  // drizzle-kit wants a module that exports each table.
+  const schema = join(scratch, `${dialect}.ts`);
+  const from = (file) => JSON.stringify(join(ROOT, "src/catalog/schema", `${file}.ts`));
+  writeFileSync(
+    schema,
+    `import { ${kit} } from ${from(module)};
+    import { defineTables } from ${from("tables")};
+    export const { ${tableNames} } = defineTables(${kit});`,
+  );
+  const flags = { dialect, name, schema: relative(ROOT, schema), out: `migrations/${dialect}` };
+  runTool("drizzle-kit", ["generate", ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`)]);
+}
+rmSync(scratch, { recursive: true });

@@ -1,0 +1,10 @@
+// npm test [-- vitest's arguments]: installs what is missing, then lints, checks types by building, and tests.
+import { ensurePython } from "./lib/python.js";
+import { runTool } from "./lib/run.js";
+import { build, ensureInstalled } from "./lib/setup.js";
+
+ensureInstalled();
+ensurePython();
+runTool("biome", ["ci", "--error-on-warnings", "."]);
+build();
+runTool("vitest", ["run", ...process.argv.slice(2)]);

@@ -1,0 +1,10 @@
+import { hash, randomBytes, timingSafeEqual } from "node:crypto";
+
+export function newSecret(): string {
+  return randomBytes(32).toString("hex");
+}
+
+/** Takes the same time wherever the two differ, and whatever their lengths. */
+export function isSameSecret(given: string, expected: string): boolean {
+  return timingSafeEqual(hash("sha256", given, "buffer"), hash("sha256", expected, "buffer"));
+}

@@ -1,0 +1,86 @@
+import { resolve } from "node:path";
+import { BeamtileError, invalid, messageOf, systemCodeOf } from "../model/errors.ts";
+import type { Database, Session } from "./database.ts";
+import { migrate } from "./migrate.ts";
+import { ensureRoot, type Node } from "./nodes.ts";
+
+export interface Change {
+  type: "created" | "metadata-updated" | "data-updated" | "deleted";
+  /** As it is after the change, or as it was before a deletion. */
+  node: Node;
+}
+
+export interface Transaction extends Session {
+  /** What has been done so far. Listeners hear of it after the commit. */
+  changes: Change[];
+}
+
+export type ChangeListener = (changes: readonly Change[]) => void;
+
+/** One tree of nodes in one database. The functions of this folder work on its sessions. */
+export class Catalog {
+  private readonly listeners = new Set<ChangeListener>();
+
+  private constructor(private readonly database: Database) {}
+
+  /** Opens `postgresql://...`, `sqlite:///path` or a plain path, creating or migrating what is there. */
+  static async open(uri: string): Promise<Catalog> {
+    let database: Database | undefined;
+    try {
+      database = await connect(uri);
+      await migrate(database);
+      await database.transaction(ensureRoot);
+      return new Catalog(database);
+    } catch (error) {
+      await database?.close();
+      const reason = messageOf(error) || systemCodeOf(error);
+      throw new BeamtileError("unavailable", `Cannot open the catalog ${withoutPassword(uri)}: ${reason}`, {
+        cause: error,
+      });
+    }
+  }
+
+  get reader(): Session {
+    return this.database.reader;
+  }
+
+  /** On PostgreSQL the work is run again after a deadlock, so it should change nothing but the database. */
+  async transaction<Result>(work: (transaction: Transaction) => Promise<Result>): Promise<Result> {
+    let changes: Change[] = [];
+    const result = await this.database.transaction((session) => {
+      changes = [];
+      return work({ ...session, changes });
+    });
+    if (changes.length > 0) for (const listener of this.listeners) listener(changes);
+    return result;
+  }
+
+  /** The listener must not throw. Returns a function that removes it. */
+  onChange(listener: ChangeListener): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  close(): Promise<void> {
+    return this.database.close();
+  }
+}
+
+/** The file that a catalog's URI names, or undefined if it is not SQLite's. A driver's name after `+` is ignored. */
+export function sqlitePathOf(uri: string): string | undefined {
+  const path = /^sqlite(?:\+\w+)?:\/\/\/?(.*)$/.exec(uri)?.[1] ?? (uri.includes("://") ? undefined : uri);
+  if (path === undefined) return undefined;
+  return path === "" || path === ":memory:" ? ":memory:" : resolve(path);
+}
+
+async function connect(uri: string): Promise<Database> {
+  const path = sqlitePathOf(uri);
+  if (path) return (await import("./sqlite.ts")).openSqlite(path);
+  const address = /^postgres(?:ql)?(?:\+\w+)?:\/\/(.*)$/.exec(uri)?.[1];
+  if (address === undefined) throw invalid("give the path of a SQLite file, sqlite:///path or postgresql://...");
+  return (await import("./postgres.ts")).openPostgres(`postgresql://${address}`);
+}
+
+function withoutPassword(uri: string): string {
+  return uri.replace(/(\/\/[^:/@]*):.*@/, "$1:***@").replace(/password=[^&]*/, "password=***");
+}

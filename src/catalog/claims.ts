@@ -1,0 +1,74 @@
+import { and, eq, getTableColumns, inArray, ne, or, sql } from "drizzle-orm";
+import { prepared, type Session } from "./database.ts";
+import { isBelow, type Node } from "./nodes.ts";
+import type { Tables } from "./schema/tables.ts";
+
+export type ClaimRow = Tables["claims"]["$inferSelect"];
+export type OrphanedEdits = Tables["orphanedEdits"]["$inferSelect"];
+
+/** Enough of a claim to tell whether its node is up to date. */
+export type KnownClaim = Pick<ClaimRow, "nodeId" | "name" | "stamp"> & Pick<Node, "key">;
+
+const byFolder = prepared(({ orm, tables: { claims, nodes } }) =>
+  orm
+    .select({ nodeId: claims.nodeId, name: claims.name, stamp: claims.stamp, key: nodes.key })
+    .from(claims)
+    .innerJoin(nodes, eq(nodes.id, claims.nodeId))
+    .where(eq(claims.folder, sql.placeholder("folder")))
+    .prepare(),
+);
+
+export function claimsIn(session: Session, folder: string): Promise<KnownClaim[]> {
+  return byFolder(session).execute({ folder });
+}
+
+export async function claimOf({ orm, tables: { claims } }: Session, nodeId: number): Promise<ClaimRow | undefined> {
+  return (await orm.select().from(claims).where(eq(claims.nodeId, nodeId)))[0];
+}
+
+export async function saveClaim({ orm, tables: { claims } }: Session, row: ClaimRow): Promise<void> {
+  await orm.insert(claims).values(row).onConflictDoUpdate({ target: claims.nodeId, set: row });
+}
+
+function withNodes({ orm, tables: { claims, nodes } }: Session) {
+  return orm
+    .select({ claim: getTableColumns(claims), node: getTableColumns(nodes) })
+    .from(nodes)
+    .innerJoin(claims, eq(nodes.id, claims.nodeId));
+}
+
+/** The indexed nodes at or below `top` that differ from what was read from their files. */
+export function editedClaimsFrom(session: Session, top: Node): Promise<{ claim: ClaimRow; node: Node }[]> {
+  const { claims, nodes } = session.tables;
+  const isEdited = or(
+    ne(nodes.metadata, claims.readMetadata),
+    ne(nodes.specs, claims.readSpecs),
+    ne(nodes.accessTags, "[]"),
+  );
+  return withNodes(session).where(and(or(eq(nodes.id, top.id), isBelow(top)), isEdited));
+}
+
+export function claimsOfIdentity(session: Session, identity: string): Promise<{ claim: ClaimRow; node: Node }[]> {
+  return withNodes(session).where(eq(session.tables.claims.identity, identity));
+}
+
+export async function keepOrphanedEdits(
+  { orm, tables: { orphanedEdits } }: Session,
+  row: OrphanedEdits,
+): Promise<void> {
+  await orm.insert(orphanedEdits).values(row).onConflictDoUpdate({ target: orphanedEdits.origin, set: row });
+}
+
+/** Removes and returns the edits that were made to any of these files, under these paths or others. */
+export async function takeOrphanedEdits(
+  session: Session,
+  origins: string[],
+  identities: string[],
+): Promise<OrphanedEdits[]> {
+  const { orphanedEdits } = session.tables;
+  const among = (values: string[]) => sql`(${session.listOf(values, "text")})`;
+  return session.orm
+    .delete(orphanedEdits)
+    .where(or(inArray(orphanedEdits.origin, among(origins)), inArray(orphanedEdits.identity, among(identities))))
+    .returning();
+}

@@ -1,0 +1,39 @@
+import type { SQL } from "drizzle-orm";
+import type { BaseSQLiteDatabase, SQLiteTable } from "drizzle-orm/sqlite-core";
+import type { Tables } from "./schema/tables.ts";
+
+/** drizzle's query builder. Await its queries: `all`, `get` and `run` exist only on SQLite. */
+export type Orm = BaseSQLiteDatabase<"async", unknown>;
+
+/** A connection or a transaction. These few methods are all that differs between the databases. */
+export interface Session {
+  dialect: "sqlite" | "postgresql";
+  orm: Orm;
+  tables: Tables;
+  /** Runs SQL that the builder cannot express. Integers come back as numbers. */
+  query<Row>(statement: SQL): Promise<Row[]>;
+  /** Inserts rows that all have the same columns. */
+  insertMany<Table extends SQLiteTable>(table: Table, rows: Table["$inferInsert"][]): Promise<void>;
+  /** A query whose column `value` holds the members of a list of any length. */
+  listOf(values: readonly string[] | readonly number[], type: "text" | "bigint"): SQL;
+  /** Makes other transactions wait to change these nodes. SQLite has one writer at a time anyway. */
+  lockNodes(ids: readonly number[]): Promise<void>;
+}
+
+export interface Database {
+  /** Sees only what is committed. */
+  reader: Session;
+  /** Resolves once the work is on disk. Inside, use only the given session and wait for nothing but the database. */
+  transaction<Result>(work: (session: Session) => Promise<Result>): Promise<Result>;
+  close(): Promise<void>;
+}
+
+/** Builds a statement with placeholders once for each connection, which saves most of the cost of a look-up. */
+export function prepared<Statement>(build: (session: Session) => Statement): (session: Session) => Statement {
+  const statements = new WeakMap<Orm, Statement>();
+  return (session) => {
+    const statement = statements.get(session.orm) ?? build(session);
+    statements.set(session.orm, statement);
+    return statement;
+  };
+}

@@ -1,0 +1,45 @@
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { sql } from "drizzle-orm";
+import { readMigrationFiles } from "drizzle-orm/migrator";
+import { invalid } from "../model/errors.ts";
+import type { Database, Session } from "./database.ts";
+
+const require = createRequire(import.meta.url);
+const MIGRATIONS = join(dirname(require.resolve("beamtile/package.json")), "migrations");
+const MIGRATION_LOCK = 0x6265616d;
+
+/** Brings a database to this release's storage format, whose version is the number of migrations. All or nothing. */
+export async function migrate(database: Database): Promise<void> {
+  const migrations = readMigrationFiles({ migrationsFolder: join(MIGRATIONS, database.reader.dialect) });
+  await database.transaction(async (session) => {
+    if (session.dialect === "postgresql") await session.query(sql`select pg_advisory_xact_lock(${MIGRATION_LOCK})`);
+    const version = await formatVersion(session);
+    if (version > migrations.length) {
+      throw invalid(
+        `it has storage format version ${version}, and this Beamtile reads up to ${migrations.length}. Upgrade Beamtile.`,
+      );
+    }
+    if (version === migrations.length) return;
+    for (const statement of migrations.slice(version).flatMap((migration) => migration.sql)) {
+      await session.query(sql.raw(statement));
+    }
+    await session.query(sql`update storage_format set version = ${migrations.length}`);
+  });
+}
+
+async function formatVersion(session: Session): Promise<number> {
+  const tables = await session.query<{ name: string }>(
+    session.dialect === "sqlite"
+      ? sql`select name from sqlite_master where type = 'table'`
+      : sql`select tablename as name from pg_tables where schemaname = current_schema()`,
+  );
+  const has = (table: string) => tables.some(({ name }) => name === table);
+  if (!has("storage_format")) {
+    if (has("nodes")) throw invalid("it holds the catalog of another program, such as Tiled. Name an empty database.");
+    await session.query(sql`create table storage_format (version integer not null)`);
+    await session.query(sql`insert into storage_format values (0)`);
+  }
+  const [row] = await session.query<{ version: number }>(sql`select version from storage_format`);
+  return row?.version ?? 0;
+}

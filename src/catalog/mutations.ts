@@ -1,0 +1,163 @@
+import { eq, type Placeholder, sql } from "drizzle-orm";
+import { BeamtileError, invalid, notFound } from "../model/errors.ts";
+import type { JsonObject } from "../model/json.ts";
+import { stringifyJson } from "../model/json-write.ts";
+import type { Spec, StructureFamily } from "../model/structure.ts";
+import { type Searchable, termsOf } from "../model/terms.ts";
+import type { Transaction } from "./catalog.ts";
+import { prepared, type Session } from "./database.ts";
+import { blankNode, isBelow, MAX_PATH_BYTES, type Node, nodeById, searchableOf } from "./nodes.ts";
+import { insertSources, type NewSource, rewriteSource } from "./sources.ts";
+
+export const MAX_METADATA_BYTES = 16 * 1024 * 1024;
+
+/** The parts of a node that users edit. */
+export interface Annotations {
+  metadata: JsonObject;
+  specs: readonly Spec[];
+  accessTags: readonly string[];
+}
+
+export interface NodeData {
+  family: StructureFamily;
+  /** In its wire format. For a container inside a file, `{contents: null, count}`. */
+  structure: object | null;
+  source: NewSource;
+}
+
+export interface NewNode extends Annotations {
+  key: string;
+  /** Absent for a container whose children are in the catalog. */
+  data?: NodeData | undefined;
+}
+
+/** Why a key cannot be used below `parent`, if it cannot. */
+export function keyProblem(parent: Node, key: string): string | undefined {
+  if (key === "" || key === "." || key === "..") return `"${key}" cannot be a key, since no URL could name it.`;
+  if (/[/\0]|\p{Cs}/u.test(key)) return `The key ${JSON.stringify(key)} holds a slash or is not text.`;
+  const tooLong = Buffer.byteLength(`${parent.path}/${key}`) > MAX_PATH_BYTES;
+  return tooLong ? `The node's path is longer than the limit of ${MAX_PATH_BYTES} bytes.` : undefined;
+}
+
+const insertNode = prepared(({ orm, tables: { nodes } }) => {
+  const placeholders = Object.fromEntries(Object.keys(blankNode()).map((name) => [name, sql.placeholder(name)]));
+  const values = placeholders as Record<keyof Omit<Node, "id">, Placeholder>;
+  return orm.insert(nodes).values(values).onConflictDoNothing().returning({ id: nodes.id }).prepare();
+});
+
+/** Adds children to one container, in this order. */
+export async function createNodes(transaction: Transaction, parent: Node, children: NewNode[]): Promise<Node[]> {
+  if (children.length === 0) return [];
+  // This also locks the parent, so that children get their ids in the order of their commits.
+  if (!(await touchParent(transaction, parent.id, children.length))) throw notFound("The container has been deleted.");
+  const created: Node[] = [];
+  const terms: ReturnType<typeof termRows>[] = [];
+  const sources: [number, NewSource][] = [];
+  for (const child of children) {
+    const { key, data } = child;
+    const problem = keyProblem(parent, key);
+    if (problem) throw invalid(problem);
+    const row = {
+      ...blankNode(),
+      ...annotationColumns(child),
+      ...(data && { ...dataColumns(data), sourceVersion: 1 }),
+      parentId: parent.id,
+      key,
+      path: `${parent.path}/${key}`,
+      depth: parent.depth + 1,
+    };
+    const [inserted] = await insertNode(transaction).execute(row);
+    if (!inserted) throw new BeamtileError("conflict", `The key "${key}" is taken.`);
+    const node = { ...row, id: inserted.id };
+    created.push(node);
+    terms.push(termRows(node, { ...child, family: node.family }));
+    if (data) sources.push([node.id, data.source]);
+    transaction.changes.push({ type: "created", node });
+  }
+  await transaction.insertMany(transaction.tables.terms, terms.flat());
+  await insertSources(transaction, sources);
+  return created;
+}
+
+/** The node as it is now. Until the transaction ends, no other can change it. */
+export async function lockNode(
+  transaction: Transaction,
+  { id, parentId }: Pick<Node, "id" | "parentId">,
+): Promise<Node> {
+  await transaction.lockNodes(parentId === null ? [id] : [parentId, id]);
+  const node = await nodeById(transaction, id);
+  if (!node) throw notFound("The node has been deleted.");
+  return node;
+}
+
+/** Replaces some of the annotations of a node from `lockNode`. */
+export async function annotateNode(transaction: Transaction, node: Node, changes: Partial<Annotations>): Promise<Node> {
+  const updated = await updateRow(transaction, node, annotationColumns({ ...searchableOf(node), ...changes }));
+  await reindex(transaction, updated);
+  transaction.changes.push({ type: "metadata-updated", node: updated });
+  return updated;
+}
+
+/** Replaces the structure and source of a node from `lockNode`. `quietly` is for when the data itself is the same. */
+export async function replaceData(
+  transaction: Transaction,
+  node: Node,
+  data: NodeData,
+  { quietly = false } = {},
+): Promise<Node> {
+  const updated = await updateRow(transaction, node, { ...dataColumns(data), sourceVersion: node.sourceVersion + 1 });
+  await rewriteSource(transaction, node.id, data.source);
+  if (updated.family !== node.family) await reindex(transaction, updated);
+  if (!quietly) transaction.changes.push({ type: "data-updated", node: updated });
+  return updated;
+}
+
+/** Deletes a node from `lockNode`, with all of its descendants. */
+export async function deleteNode(transaction: Transaction, node: Node): Promise<void> {
+  if (node.parentId === null) throw new BeamtileError("not-allowed", "The root cannot be deleted.");
+  const subtree = sql`select id from nodes where ${isBelow(node)} union all select id from nodes where id = ${node.id}`;
+  await transaction.query(sql`delete from terms where node_id in (${subtree})`);
+  await transaction.query(sql`delete from nodes where id in (${subtree})`);
+  await touchParent(transaction, node.parentId, -1);
+  transaction.changes.push({ type: "deleted", node });
+}
+
+export function annotationColumns({ metadata, specs, accessTags }: Annotations) {
+  const text = stringifyJson(metadata);
+  if (text.length > MAX_METADATA_BYTES) {
+    throw new BeamtileError("too-large", `The metadata is larger than the limit of ${MAX_METADATA_BYTES} bytes.`);
+  }
+  return {
+    metadata: text,
+    specs: JSON.stringify(specs.map(({ name, version }) => ({ name, version: version ?? null }))),
+    accessTags: JSON.stringify(accessTags),
+  };
+}
+
+function dataColumns({ family, structure }: NodeData) {
+  return { family, structure: stringifyJson(structure) };
+}
+
+async function updateRow({ orm, tables: { nodes } }: Session, node: Node, columns: Partial<Node>): Promise<Node> {
+  const changes = { ...columns, timeUpdated: Date.now() };
+  await orm.update(nodes).set(changes).where(eq(nodes.id, node.id));
+  return { ...node, ...changes };
+}
+
+function termRows({ id: nodeId, parentId }: Node, searchable: Searchable) {
+  return parentId === null ? [] : termsOf(searchable).map((term) => ({ ...term, parentId, nodeId }));
+}
+
+async function reindex(session: Session, node: Node): Promise<void> {
+  if (node.parentId === null) return;
+  await session.query(sql`delete from terms where node_id = ${node.id}`);
+  await session.insertMany(session.tables.terms, termRows(node, searchableOf(node)));
+  await touchParent(session, node.parentId, 0);
+}
+
+async function touchParent(session: Session, id: number, addedChildren: number): Promise<boolean> {
+  const rows = await session.query(sql`
+    update nodes set child_count = child_count + ${addedChildren}, children_version = children_version + 1
+    where id = ${id} returning id`);
+  return rows.length > 0;
+}

@@ -1,0 +1,128 @@
+import { eq, inArray, sql } from "drizzle-orm";
+import type { JsonObject } from "../model/json.ts";
+import { parseJson } from "../model/json-parse.ts";
+import type { Searchable } from "../model/terms.ts";
+import { prepared, type Session } from "./database.ts";
+import type { Tables } from "./schema/tables.ts";
+
+/** A node's row. Metadata, specs, tags and structure are JSON text, which replies take as it is. */
+export type Node = Tables["nodes"]["$inferSelect"];
+
+/** A path is indexed whole, and PostgreSQL limits the size of an index row. */
+export const MAX_PATH_BYTES = 2000;
+
+export function pathOf(keys: readonly string[]): string {
+  return keys.map((key) => `/${key}`).join("");
+}
+
+export function keysOf(node: Pick<Node, "path">): string[] {
+  return node.path.split("/").slice(1);
+}
+
+export function searchableOf(node: Node): Searchable {
+  return {
+    key: node.key,
+    family: node.family,
+    metadata: parseJson(node.metadata) as JsonObject,
+    specs: JSON.parse(node.specs),
+    accessTags: JSON.parse(node.accessTags),
+  };
+}
+
+export function blankNode(): Omit<Node, "id"> {
+  const now = Date.now();
+  return {
+    parentId: null,
+    key: "",
+    path: "",
+    depth: 0,
+    family: "container",
+    metadata: "{}",
+    specs: "[]",
+    accessTags: "[]",
+    structure: null,
+    childCount: 0,
+    childrenVersion: 0,
+    sourceVersion: 0,
+    timeCreated: now,
+    timeUpdated: now,
+  };
+}
+
+export async function ensureRoot(session: Session): Promise<void> {
+  if (await nodeAt(session, [])) return;
+  await session.orm.insert(session.tables.nodes).values(blankNode()).onConflictDoNothing();
+}
+
+const byPath = prepared(({ orm, tables: { nodes } }) =>
+  orm
+    .select()
+    .from(nodes)
+    .where(eq(nodes.path, sql.placeholder("path")))
+    .prepare(),
+);
+
+const byId = prepared(({ orm, tables: { nodes } }) =>
+  orm
+    .select()
+    .from(nodes)
+    .where(eq(nodes.id, sql.placeholder("id")))
+    .prepare(),
+);
+
+export async function nodeAt(session: Session, keys: readonly string[]): Promise<Node | undefined> {
+  if (keys.some((key) => key.includes("/") || key.includes("\0"))) return undefined;
+  return (await byPath(session).execute({ path: pathOf(keys) }))[0];
+}
+
+export async function nodeById(session: Session, id: number): Promise<Node | undefined> {
+  return (await byId(session).execute({ id }))[0];
+}
+
+/** The deepest node on the way to `keys`. What is left of the path can only lie inside that node's files. */
+export async function nearestNode(session: Session, keys: readonly string[]): Promise<Node> {
+  for (let depth = keys.length; ; depth--) {
+    const node = await nodeAt(session, keys.slice(0, depth));
+    if (node) return node;
+    if (depth === 0) throw new Error("The catalog has no root.");
+  }
+}
+
+/** In the order of `ids`, without those that are gone. */
+export async function nodesById(session: Session, ids: readonly number[]): Promise<Node[]> {
+  if (ids.length === 0) return [];
+  const { nodes } = session.tables;
+  const rows = await session.orm
+    .select()
+    .from(nodes)
+    .where(inArray(nodes.id, sql`(${session.listOf(ids, "bigint")})`));
+  const found = new Map(rows.map((row) => [row.id, row]));
+  return ids.flatMap((id) => found.get(id) ?? []);
+}
+
+/** A condition on `path` that holds for the descendants of a node. "0" is the character after "/". */
+export function isBelow(node: Pick<Node, "path">) {
+  return sql`(path > ${`${node.path}/`} and path < ${`${node.path}0`})`;
+}
+
+/** In the order of creation, so each comes after its parent. `childKeys` limits them to some children's subtrees. */
+export function descendantsOf(
+  session: Session,
+  top: Node,
+  limit: number,
+  childKeys?: readonly string[],
+): Promise<Node[]> {
+  const { nodes } = session.tables;
+  const paths = childKeys?.filter((key) => !key.includes("\0")).map((key) => `${top.path}/${key}`);
+  const chosen =
+    paths &&
+    sql`id in (
+    select id from (${session.listOf(paths, "text")}) as chosen cross join nodes
+    where path >= value and path < value || '0' and (path = value or path > value || '/'))`;
+  return session.orm
+    .select()
+    .from(nodes)
+    .where(chosen ?? isBelow(top))
+    .orderBy(nodes.id)
+    .limit(limit);
+}

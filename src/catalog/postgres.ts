@@ -1,0 +1,72 @@
+import { setTimeout } from "node:timers/promises";
+import { type SQL, sql } from "drizzle-orm";
+import { PgDialect } from "drizzle-orm/pg-core";
+import { drizzle } from "drizzle-orm/postgres-js";
+import postgres from "postgres";
+import { systemCodeOf } from "../model/errors.ts";
+import type { Database, Orm, Session } from "./database.ts";
+import { postgresKit } from "./schema/postgres.ts";
+import { defineTables } from "./schema/tables.ts";
+
+const tables = defineTables(postgresKit);
+const dialect = new PgDialect();
+const ROWS_PER_INSERT = 2000;
+const DEADLOCK = "40P01";
+const DEADLOCK_ATTEMPTS = 5;
+
+export function openPostgres(uri: string): Database {
+  const pool = postgres(uri, {
+    connect_timeout: 10,
+    onnotice() {},
+    types: { int8: { to: 20, from: [20], parse: Number, serialize: String } },
+    connection: {
+      application_name: "beamtile",
+      statement_timeout: 120_000,
+      idle_in_transaction_session_timeout: 120_000,
+      // Compiling a search takes longer than running it.
+      jit: "off",
+    },
+  });
+  return {
+    reader: sessionOn(pool, pool),
+    async transaction<Result>(work: (session: Session) => Promise<Result>) {
+      for (let attempt = 1; ; attempt++) {
+        try {
+          const { result } = await pool.begin(async (client) => ({ result: await work(sessionOn(client, pool)) }));
+          return result;
+        } catch (error) {
+          const code = systemCodeOf(error) ?? systemCodeOf((error as Error).cause);
+          if (code !== DEADLOCK || attempt === DEADLOCK_ATTEMPTS) throw error;
+          await setTimeout(attempt * 20 * Math.random());
+        }
+      }
+    },
+    close: () => pool.end({ timeout: 5 }),
+  };
+}
+
+function sessionOn(client: postgres.Sql | postgres.TransactionSql, pool: postgres.Sql): Session {
+  // drizzle sets its parsers in `options`, which only the pool has.
+  const orm = drizzle(Object.assign(client, { options: pool.options }) as postgres.Sql) as unknown as Orm;
+  const query = async <Row>(statement: SQL) => {
+    const { sql: text, params } = dialect.sqlToQuery(statement);
+    return [...(await client.unsafe(text, params as string[], { prepare: params.length > 0 }))] as Row[];
+  };
+  const listOf: Session["listOf"] = (values, type) =>
+    sql`select value::${sql.raw(type)} from json_array_elements_text(${JSON.stringify(values)}::text::json)`;
+  return {
+    dialect: "postgresql",
+    orm,
+    tables,
+    query,
+    listOf,
+    async insertMany(table, rows) {
+      for (let at = 0; at < rows.length; at += ROWS_PER_INSERT) {
+        await orm.insert(table).values(rows.slice(at, at + ROWS_PER_INSERT));
+      }
+    },
+    async lockNodes(ids) {
+      await query(sql`select 1 from nodes where id in (${listOf(ids, "bigint")}) order by id for no key update`);
+    },
+  };
+}

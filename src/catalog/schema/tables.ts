@@ -1,0 +1,161 @@
+import { sql } from "drizzle-orm";
+import type { Management, StructureFamily } from "../../model/structure.ts";
+import type { AnyColumn, Kit } from "./kit.ts";
+
+/** The schema, written once for both databases. After changing it, run `npm run migrations`. */
+export function defineTables({ table, id, integer, boolean, text, index, uniqueIndex, primaryKey }: Kit) {
+  const nodes = table(
+    "nodes",
+    {
+      id: id(),
+      parentId: integer("parent_id").references((): AnyColumn => nodes.id),
+      key: text("key").notNull(),
+      /** The keys from the root, each with a slash in front. The root's is empty. */
+      path: text("path").notNull(),
+      depth: integer("depth").notNull(),
+      family: text("family").$type<StructureFamily>().notNull(),
+      metadata: text("metadata").notNull(),
+      specs: text("specs").notNull(),
+      accessTags: text("access_tags").notNull(),
+      /** Null for a container whose children are in the catalog. */
+      structure: text("structure"),
+      childCount: integer("child_count").notNull(),
+      /** Grows whenever a child is added, changed or removed. */
+      childrenVersion: integer("children_version").notNull(),
+      /** Grows whenever the data source changes, and is 0 without one. */
+      sourceVersion: integer("source_version").notNull(),
+      timeCreated: integer("time_created").notNull(),
+      timeUpdated: integer("time_updated").notNull(),
+    },
+    (t) => [
+      uniqueIndex("nodes_by_path").on(t.path),
+      index("nodes_by_parent").on(t.parentId, t.id),
+      index("parents_by_path").on(t.path, t.depth).where(sql`child_count > 0`),
+    ],
+  );
+  const nodeId = () => integer("node_id").references(() => nodes.id, { onDelete: "cascade" });
+
+  /** What searches go by: see model/terms.ts. Rows are deleted with their node by hand, which makes inserts cheaper. */
+  const terms = table(
+    "terms",
+    {
+      parentId: integer("parent_id").notNull(),
+      field: text("field").notNull(),
+      value: text("value").notNull(),
+      nodeId: integer("node_id").notNull(),
+      longText: text("long_text"),
+    },
+    (t) => [
+      primaryKey({ name: "terms_by_value", columns: [t.parentId, t.field, t.value, t.nodeId] }),
+      index("terms_by_node").on(t.nodeId, t.field, t.value),
+    ],
+  );
+
+  const dataSources = table(
+    "data_sources",
+    {
+      id: id(),
+      nodeId: nodeId().notNull(),
+      mediaType: text("media_type").notNull(),
+      management: text("management").$type<Management>().notNull(),
+      parameters: text("parameters").notNull(),
+      properties: text("properties").notNull(),
+      /** What the adapter asked to remember, with the state of the files at that time. */
+      memo: text("memo"),
+    },
+    (t) => [uniqueIndex("data_sources_by_node").on(t.nodeId)],
+  );
+
+  const assets = table(
+    "assets",
+    {
+      id: id(),
+      nodeId: nodeId().notNull(),
+      uri: text("uri").notNull(),
+      isDirectory: boolean("is_directory").notNull(),
+      parameter: text("parameter"),
+      num: integer("num"),
+      size: integer("size"),
+    },
+    (t) => [index("assets_by_node").on(t.nodeId, t.id)],
+  );
+
+  /** The state of a node before each change, numbered from 1. */
+  const revisions = table(
+    "revisions",
+    {
+      nodeId: nodeId().notNull(),
+      number: integer("number").notNull(),
+      metadata: text("metadata").notNull(),
+      specs: text("specs").notNull(),
+      timeUpdated: integer("time_updated").notNull(),
+    },
+    (t) => [primaryKey({ name: "revisions_by_node", columns: [t.nodeId, t.number] })],
+  );
+
+  /** The outbox. A row outlives its node, so that a deletion can be told. */
+  const events = table("events", {
+    id: id(),
+    type: text("type").notNull(),
+    path: text("path").notNull(),
+    payload: text("payload").notNull(),
+    time: integer("time").notNull(),
+  });
+
+  /** Every file that indexing has seen. Paths are relative to the served directory. */
+  const files = table(
+    "files",
+    {
+      path: text("path").primaryKey(),
+      folder: text("folder").notNull(),
+      /** Changes when the file does. */
+      stamp: text("stamp").notNull(),
+      stem: text("stem").notNull(),
+      mediaType: text("media_type"),
+      /** The shape and type of the array in it, once a walker has asked. */
+      layout: text("layout"),
+      /** The key that its node has, or had before the file became unreadable. */
+      key: text("key"),
+      nodeId: nodeId(),
+      /** Why it has no node. */
+      reason: text("reason"),
+      /** The stamp of the claim that could not be read, so that it is not tried again unchanged. */
+      attempt: text("attempt"),
+    },
+    (t) => [index("files_by_folder").on(t.folder), index("files_by_node").on(t.nodeId)],
+  );
+
+  /** The nodes that indexing made, each from a folder or from a walker's claim. */
+  const claims = table(
+    "claims",
+    {
+      nodeId: nodeId().primaryKey(),
+      folder: text("folder").notNull(),
+      name: text("name").notNull(),
+      /** Changes when the node must be read again. For a folder, it names the volume. */
+      stamp: text("stamp").notNull(),
+      /** The path of its first file or folder, and what identifies that after a rename. */
+      origin: text("origin").notNull(),
+      identity: text("identity").notNull(),
+      /** The metadata and specs as read, before any edit. */
+      readMetadata: text("read_metadata").notNull(),
+      readSpecs: text("read_specs").notNull(),
+    },
+    (t) => [index("claims_by_folder").on(t.folder)],
+  );
+
+  /** Edits of indexed nodes whose files are gone, kept in case they come back, here or under another name. */
+  const orphanedEdits = table(
+    "orphaned_edits",
+    {
+      origin: text("origin").primaryKey(),
+      identity: text("identity").notNull(),
+      edits: text("edits").notNull(),
+    },
+    (t) => [index("orphaned_edits_by_identity").on(t.identity)],
+  );
+
+  return { nodes, terms, dataSources, assets, revisions, events, files, claims, orphanedEdits };
+}
+
+export type Tables = ReturnType<typeof defineTables>;

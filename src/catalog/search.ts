@@ -1,0 +1,123 @@
+import { type SQL, sql } from "drizzle-orm";
+import { LRUCache } from "lru-cache";
+import { type Order, orderOf } from "../model/conditions.ts";
+import {
+  decodeCursor,
+  encodeCursor,
+  type Filter,
+  type Page,
+  type PageRequest,
+  type Position,
+} from "../model/search.ts";
+import { prepared, type Session } from "./database.ts";
+import { countMatches, countRows, findMatches, type Matches } from "./matches.ts";
+import { type Node, nodesById } from "./nodes.ts";
+
+// With more matches than this, walking the sort key's index beats sorting them.
+const MOST_TO_SORT = 500;
+
+type Row = { node_id: number } & Record<`value${number}`, string>;
+
+interface Listing {
+  session: Session;
+  matches: Matches;
+  order: Order;
+  after: Position | undefined;
+}
+
+/** One page of the nodes below a container that a filter finds, with their exact count. */
+export async function searchNodes(
+  session: Session,
+  container: Node,
+  filter: Filter,
+  page: PageRequest,
+): Promise<Page<Node>> {
+  const order = orderOf(page.sort);
+  const after = page.cursor === undefined ? undefined : decodeCursor(page.cursor, order.fields.length);
+  const matches = await findMatches(session, container, filter);
+  const count = await countMatches(session, container, filter, matches);
+  if (page.limit === 0 || count === 0) return { entries: [], count, next: undefined };
+
+  const listing = { session, matches, order, after };
+  const rows =
+    order.fields.length === 1 && filter.depth === 1 && count > MOST_TO_SORT
+      ? (await walkIndex(listing, container, page.offset + page.limit + 1)).slice(page.offset)
+      : await sortMatches(listing, page.offset, page.limit + 1);
+  const taken = rows.slice(0, page.limit);
+  const last = rows.length > page.limit ? taken.at(-1) : undefined;
+  return {
+    entries: await nodesById(
+      session,
+      taken.map((row) => row.node_id),
+    ),
+    count,
+    next: last && encodeCursor({ id: last.node_id, values: order.fields.map((_, at) => last[`value${at}`] ?? "") }),
+  };
+}
+
+const directionOf = (direction: 1 | -1) => sql.raw(direction > 0 ? "asc" : "desc");
+const beyond = (direction: 1 | -1) => sql.raw(direction > 0 ? ">" : "<");
+
+/** A node without a field has the empty value there, which sorts first. */
+function sortMatches({ session, matches, order, after }: Listing, offset: number, limit: number): Promise<Row[]> {
+  const values = order.fields.map(
+    ({ field }, at) => sql`, coalesce(
+      (select value from terms where node_id = candidate.node_id and field = ${field}), '') as ${sql.raw(`value${at}`)}`,
+  );
+  return pageOf(session, sql`select candidate.node_id${sql.join(values)} ${matches.rows}`, order, after, offset, limit);
+}
+
+function pageOf(session: Session, rows: SQL, order: Order, after: Position | undefined, offset: number, limit: number) {
+  const columns = order.fields.map(({ direction }, at) => ({ name: sql.raw(`value${at}`), direction, at }));
+  const isAfter =
+    after &&
+    columns.reduceRight(
+      (tieBreak, { name, direction, at }) => {
+        const value = after.values[at];
+        return sql`${name} ${beyond(direction)}= ${value} and (${name} <> ${value} or (${tieBreak}))`;
+      },
+      sql`node_id ${beyond(order.creation)} ${after.id}`,
+    );
+  const sorting = columns.map(({ name, direction }) => sql`${name} ${directionOf(direction)}, `);
+  return session.query<Row>(sql`
+    select * from (${rows}) as listing where ${isAfter ?? sql`true`}
+    order by ${sql.join(sorting)} node_id ${directionOf(order.creation)} limit ${limit} offset ${offset}`);
+}
+
+/** Reads the nodes that have the one sort field in the order of its index, and those that lack it before or after. */
+async function walkIndex({ session, matches, order, after }: Listing, container: Node, limit: number): Promise<Row[]> {
+  const { field, direction } = order.fields[0] as Order["fields"][number];
+  const isAmongLacking = after?.values[0] === "";
+  const having = async (wanted: number) => {
+    if (isAmongLacking && direction < 0) return [];
+    const rows = sql`select node_id, value as value0 from terms as candidate
+      where ${matches.scope} and field = ${field} and ${matches.test}`;
+    return pageOf(session, rows, order, after, 0, wanted);
+  };
+  const lacking = async (wanted: number) => {
+    if ((after && !isAmongLacking && direction > 0) || (await allHave(session, container, field))) return [];
+    const rows = sql`select candidate.node_id ${matches.rows}
+      and not exists (select 1 from terms where node_id = candidate.node_id and field = ${field})`;
+    return pageOf(session, rows, { ...order, fields: [] }, isAmongLacking ? after : undefined, 0, wanted);
+  };
+  const [first, second] = direction > 0 ? [lacking, having] : [having, lacking];
+  const rows = await first(limit);
+  return rows.length < limit ? [...rows, ...(await second(limit - rows.length))] : rows;
+}
+
+const completeFields = prepared(() => new LRUCache<string, boolean>({ max: 1000 }));
+
+/** Whether every child has a field. The answer holds until a child changes, which the container's row tells. */
+async function allHave(session: Session, container: Node, field: string): Promise<boolean> {
+  const key = `${container.id} ${container.childrenVersion} ${field}`;
+  const known = completeFields(session).get(key);
+  if (known !== undefined) return known;
+  // One statement, so that both counts are of the same moment.
+  const complete = await countRows(
+    session,
+    sql`from nodes where id = ${container.id}
+    and child_count = (select count(*) from terms where parent_id = ${container.id} and field = ${field})`,
+  );
+  completeFields(session).set(key, complete > 0);
+  return complete > 0;
+}

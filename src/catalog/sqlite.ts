@@ -1,0 +1,120 @@
+import { mkdirSync } from "node:fs";
+import { dirname } from "node:path";
+import { setImmediate } from "node:timers/promises";
+import Sqlite from "better-sqlite3";
+import { getTableColumns, getTableName, sql } from "drizzle-orm";
+import { drizzle } from "drizzle-orm/better-sqlite3";
+import { SQLiteSyncDialect } from "drizzle-orm/sqlite-core";
+import { LRUCache } from "lru-cache";
+import type { Database, Orm, Session } from "./database.ts";
+import { sqliteKit } from "./schema/kit.ts";
+import { defineTables } from "./schema/tables.ts";
+
+const tables = defineTables(sqliteKit);
+const dialect = new SQLiteSyncDialect();
+const BUSY_TIMEOUT_MS = 30_000;
+
+interface Job {
+  work(session: Session): Promise<unknown>;
+  resolve(result: unknown): void;
+  reject(error: unknown): void;
+}
+
+export function openSqlite(path: string): Database {
+  const inMemory = path === ":memory:";
+  if (!inMemory) mkdirSync(dirname(path), { recursive: true });
+  const writer = connect(path);
+  // A connection of its own keeps readers from seeing a transaction that is still open.
+  const reader = inMemory ? writer : connect(path);
+  const writing = sessionOn(writer);
+  let waiting: Job[] = [];
+  let committing: Promise<void> | undefined;
+
+  async function commitWaiting(): Promise<void> {
+    while (waiting.length > 0) {
+      await setImmediate();
+      const jobs = waiting;
+      waiting = [];
+      await commitTogether(writer, writing, jobs);
+    }
+    committing = undefined;
+  }
+
+  return {
+    reader: sessionOn(reader),
+    transaction: <Result>(work: (session: Session) => Promise<Result>) =>
+      new Promise<Result>((resolve, reject) => {
+        waiting.push({ work, resolve, reject });
+        committing ??= commitWaiting();
+      }),
+    async close() {
+      await committing;
+      reader.close();
+      writer.close();
+    },
+  };
+}
+
+function connect(path: string): Sqlite.Database {
+  const connection = new Sqlite(path, { timeout: BUSY_TIMEOUT_MS });
+  connection.pragma("journal_mode = WAL");
+  connection.pragma("synchronous = FULL");
+  connection.pragma("foreign_keys = ON");
+  return connection;
+}
+
+/** Transactions that arrive together share one sync of the disk. Savepoints let each fail alone. */
+async function commitTogether(connection: Sqlite.Database, session: Session, jobs: Job[]): Promise<void> {
+  const results = new Map<Job, unknown>();
+  try {
+    connection.exec("begin immediate");
+    for (const job of jobs) {
+      connection.exec("savepoint job");
+      try {
+        results.set(job, await job.work(session));
+      } catch (error) {
+        // Some faults, such as a full disk, end the whole transaction.
+        if (!connection.inTransaction) throw error;
+        connection.exec("rollback to job");
+        job.reject(error);
+      }
+      connection.exec("release job");
+    }
+    connection.exec("commit");
+    for (const [job, result] of results) job.resolve(result);
+  } catch (error) {
+    for (const job of jobs) job.reject(error);
+    if (connection.open && connection.inTransaction) connection.exec("rollback");
+  }
+}
+
+function sessionOn(connection: Sqlite.Database): Session {
+  const statements = new LRUCache<string, Sqlite.Statement>({
+    max: 200,
+    memoMethod: (text) => connection.prepare(text),
+  });
+  return {
+    dialect: "sqlite",
+    // Its queries run at once, and can be awaited like those of an asynchronous driver.
+    orm: drizzle(connection) as unknown as Orm,
+    tables,
+    async query<Row>(statement: Parameters<Session["query"]>[0]) {
+      const { sql: text, params } = dialect.sqlToQuery(statement);
+      const compiled = statements.memo(text);
+      if (compiled.reader) return compiled.all(params) as Row[];
+      compiled.run(params);
+      return [];
+    },
+    async insertMany(table, rows: Record<string, unknown>[]) {
+      const columns = Object.entries(getTableColumns(table)).filter(([name]) => rows[0]?.[name] !== undefined);
+      if (columns.length === 0) return;
+      const names = columns.map(([, column]) => `"${column.name}"`);
+      const insert = statements.memo(`insert into ${getTableName(table)} (${names}) values (${names.map(() => "?")})`);
+      for (const row of rows) {
+        insert.run(columns.map(([name, column]) => (row[name] === null ? null : column.mapToDriverValue(row[name]))));
+      }
+    },
+    listOf: (values) => sql`select value from json_each(${JSON.stringify(values)})`,
+    async lockNodes() {},
+  };
+}

@@ -1,0 +1,19 @@
+#!/usr/bin/env node
+import { Command } from "commander";
+import { isBeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
+import { VERSION } from "../package.ts";
+import { addServeCommands } from "./serve.ts";
+
+const program = new Command("beamtile")
+  .description("Index a facility's files, and serve slices of them over HTTP.")
+  .version(VERSION)
+  .configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll("\n", " ")}\n`) });
+addServeCommands(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  const isExpected = isBeamtileError(error) || systemCodeOf(error) !== undefined;
+  console.error(isExpected ? `error: ${messageOf(error)}` : error);
+  process.exit(1);
+}

@@ -1,0 +1,32 @@
+import type { ServerOptions } from "../options.ts";
+import type { RunningServer } from "../server.ts";
+import { Terminal, type TerminalOptions } from "./terminal.ts";
+
+/** Runs a server until SIGINT or SIGTERM, telling the user where it is and how indexing goes. */
+export async function runServer(options: ServerOptions, terminalOptions: TerminalOptions): Promise<void> {
+  const terminal = new Terminal(terminalOptions);
+  const { startServer } = await import("../server.ts");
+  const server = await startServer({ ...options, log: terminal });
+  let isStopping = false;
+  for (const signal of ["SIGINT", "SIGTERM"]) {
+    process.on(signal, () => {
+      isStopping = true;
+      // A plugin's timers must not keep the process alive.
+      void server.close().then(() => process.exit(0));
+    });
+  }
+
+  // A key that the user chose stays out of the log.
+  const isGenerated = options.apiKey === undefined;
+  terminal.info(`Beamtile is serving at ${server.url}/${isGenerated ? `?api_key=${server.apiKey}` : ""}`);
+  if (!(options.trees ?? [options]).some((tree) => tree.directory !== undefined)) return;
+  const start = performance.now();
+  await terminal.showProgress("Indexing", server.progress, server.indexed);
+  if (!isStopping) terminal.info(await summaryOf(server, (performance.now() - start) / 1000));
+}
+
+async function summaryOf(server: RunningServer, seconds: number): Promise<string> {
+  const { served, skipped } = await server.countFiles();
+  const where = skipped > 0 ? ` See why at ${server.url}/api/v1/indexing/files?status=skipped` : "";
+  return `Indexing complete in ${seconds.toFixed(1)} s. Files served: ${served}; skipped: ${skipped}.${where}`;
+}

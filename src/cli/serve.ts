@@ -1,0 +1,81 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { optionsFromEnvironment } from "../config/environment.ts";
+import type { ServerOptions } from "../options.ts";
+import { runServer } from "./run-server.ts";
+
+interface ServeFlags {
+  host?: string;
+  port?: number;
+  rootPath?: string;
+  public?: boolean;
+  apiKey?: string;
+  plugin?: string[];
+  verbose?: boolean;
+  logTimestamps?: boolean;
+}
+
+interface DirectoryFlags extends ServeFlags {
+  catalog?: string;
+  read?: string[];
+  keepExt?: boolean;
+  includeExt?: string[];
+  ext?: Record<string, string>;
+}
+
+export function addServeCommands(program: Command): void {
+  const serve = program.command("serve").description("Start a server.");
+  withServeFlags(serve.command("directory"))
+    .description("Index a folder of files, and serve it.")
+    .argument("<directory>", "the folder, which is never written to")
+    .option("--catalog <uri>", "a SQLite file or a postgresql:// URI (default: under $XDG_STATE_HOME/beamtile)")
+    .option("-r, --read <folder>", "another folder that links may lead into; may be repeated", collect)
+    .option("--keep-ext", "keep files' extensions in their keys")
+    .option("--include-ext <.ext>", "serve only files with this extension; may be repeated", collect)
+    .option("--ext <.ext=type>", "read files with this extension as this media type; may be repeated", collectExtension)
+    .action((directory: string, flags: DirectoryFlags) =>
+      serveWith(flags, {
+        directory,
+        catalog: flags.catalog,
+        readable: flags.read,
+        keepExtensions: flags.keepExt,
+        includeExtensions: flags.includeExt,
+        extensions: flags.ext,
+      }),
+    );
+}
+
+function withServeFlags(command: Command): Command {
+  return command
+    .option("--host <host>", "the address to listen on (default: 127.0.0.1)")
+    .option("--port <port>", "the port to listen on, or 0 for any (default: 8000)", parsePort)
+    .option("--root-path </prefix>", "the prefix under which a proxy serves it")
+    .option("--public", "let anyone read; writing still takes the API key")
+    .option("--api-key <key>", "the API key (default: a new one at each start)")
+    .option("--plugin <module>", "load a plugin; may be repeated", collect)
+    .option("-v, --verbose", "say what becomes of each file")
+    .option("--log-timestamps", "put the time before each line");
+}
+
+/** Flags beat Tiled's variables. */
+function serveWith(flags: ServeFlags, options: ServerOptions): Promise<void> {
+  const { host, port, rootPath, apiKey, plugin: plugins } = flags;
+  const given = Object.entries({ host, port, rootPath, apiKey, plugins, public: flags.public, ...options });
+  const defined = Object.fromEntries(given.filter(([, value]) => value !== undefined));
+  return runServer({ port: 8000, ...optionsFromEnvironment(), ...defined }, flags);
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function collectExtension(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, extension, mediaType] = /^(\.[^=]+)=(.+\/.+)$/.exec(text) ?? [];
+  if (!extension || !mediaType) throw new InvalidArgumentError("Spell it like .tif=image/tiff.");
+  return { ...earlier, [extension]: mediaType };
+}
+
+function parsePort(text: string): number {
+  if (!/^\d+$/.test(text) || Number(text) > 65535)
+    throw new InvalidArgumentError("A port is a number from 0 to 65535.");
+  return Number(text);
+}

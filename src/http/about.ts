@@ -1,0 +1,62 @@
+import { QUERY_FIELDS } from "../model/query.ts";
+import type { Registry } from "../reading/registry.ts";
+import type { Context, Services } from "./context.ts";
+import { identifyCaller } from "./credentials.ts";
+import { sendDocument } from "./documents.ts";
+import type { Route } from "./route.ts";
+import { API, rootUrl } from "./urls.ts";
+
+/** The release of Tiled whose protocol this is. Clients choose their behaviour by it. */
+const TILED_VERSION = "0.2.23";
+
+export function aboutRoutes(services: Services): Route[] {
+  const { settings, auth } = services;
+  const formats = formatsOf(services.registry);
+  const handshake = (c: Context) => {
+    const root = rootUrl(c, settings);
+    return sendDocument(c, {
+      api_version: 0,
+      library_version: TILED_VERSION,
+      ...formats,
+      queries: Object.keys(QUERY_FIELDS),
+      authentication: { required: !auth.isPublic, providers: [], links: null },
+      links: { self: root + API, documentation: `${root}/openapi.json` },
+      meta: { root_path: `${settings.rootPath}/api` },
+    });
+  };
+  const summary = "The handshake: versions, formats, query types and ways to log in.";
+  return [
+    { methods: ["GET"], path: `${API}/`, scopes: [], summary, handle: handshake },
+    { methods: ["GET"], path: API, scopes: [], summary, handle: handshake },
+    {
+      methods: ["GET"],
+      path: "/healthz",
+      scopes: [],
+      summary: "Whether the server is up.",
+      handle: (c) => c.json({ status: "ready" }),
+    },
+    {
+      methods: ["GET"],
+      path: "/",
+      scopes: [],
+      summary: "Takes `?api_key=` into a cookie, and leads to the root's children.",
+      handle(c) {
+        if (c.get("query").has("api_key")) identifyCaller(c, services);
+        return c.redirect(`${rootUrl(c, settings)}${API}/search/`, 307);
+      },
+    },
+  ];
+}
+
+/** Media types, and their short names, by structure family or spec. */
+function formatsOf({ serializers }: Registry) {
+  const formats: Record<string, string[]> = {};
+  const aliases: Record<string, Record<string, readonly string[]>> = {};
+  for (const { part } of serializers) {
+    const kind = part.spec ?? part.family;
+    formats[kind] = [...new Set([...(formats[kind] ?? []), ...part.mediaTypes])];
+    const [usual = ""] = part.mediaTypes;
+    aliases[kind] = { ...(part.extensions && { [usual]: part.extensions }), ...aliases[kind] };
+  }
+  return { formats, aliases };
+}

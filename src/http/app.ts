@@ -1,0 +1,93 @@
+import { Hono, type MiddlewareHandler } from "hono";
+import { cors } from "hono/cors";
+import { BeamtileError, isBeamtileError } from "../model/errors.ts";
+import { aboutRoutes } from "./about.ts";
+import { arrayRoutes } from "./arrays.ts";
+import { assetRoutes } from "./assets.ts";
+import { containerRoutes } from "./containers.ts";
+import type { Context, Env, Services } from "./context.ts";
+import { ensureCsrfCookie } from "./credentials.ts";
+import { indexingRoutes } from "./indexing.ts";
+import { metadataRoutes } from "./metadata.ts";
+import { openApiRoute } from "./openapi.ts";
+import { type Route, resource } from "./route.ts";
+import { searchRoutes } from "./search.ts";
+import { tableRoutes } from "./tables.ts";
+import { API, pathWithoutRoot, rootUrl } from "./urls.ts";
+import { zarrRoutes } from "./zarr.ts";
+
+const RESOURCES = [
+  aboutRoutes,
+  metadataRoutes,
+  searchRoutes,
+  arrayRoutes,
+  tableRoutes,
+  containerRoutes,
+  assetRoutes,
+  zarrRoutes,
+  indexingRoutes,
+];
+
+export function createApp(services: Services): Hono<Env> {
+  const { settings } = services;
+  const resources = RESOURCES.map((routesOf) => routesOf(services));
+  resources.push([openApiRoute(services, resources.flat())]);
+
+  const app = new Hono<Env>({ getPath: (request) => pathWithoutRoot(request.url, settings.rootPath) });
+  app.use(stamp(services));
+  if (settings.allowOrigins.length > 0) app.use(allowOrigins(settings.allowOrigins));
+  for (const routes of resources) app.route("/", resource(routes, services));
+  app.notFound((c) => sendError(c, services, noRoute(c, resources.flat())));
+  app.onError((error, c) => sendError(c, services, error));
+  return app;
+}
+
+/** The headers that every reply has. */
+function stamp({ settings }: Services): MiddlewareHandler<Env> {
+  return async (c, next) => {
+    const start = performance.now();
+    const { url } = c.req;
+    c.set("query", new URLSearchParams(url.includes("?") ? url.slice(url.indexOf("?")) : ""));
+    c.header("X-Beamtile-Version", settings.version);
+    c.header("X-Tiled-Request-ID", crypto.randomUUID().slice(-12));
+    c.header("X-Content-Type-Options", "nosniff");
+    ensureCsrfCookie(c);
+    await next();
+    c.res.headers.append("Server-Timing", `app;dur=${(performance.now() - start).toFixed(1)}`);
+  };
+}
+
+function allowOrigins(origins: readonly string[]): MiddlewareHandler<Env> {
+  const isOpen = origins.includes("*");
+  return cors({
+    origin: isOpen ? "*" : [...origins],
+    credentials: !isOpen,
+    maxAge: 600,
+    exposeHeaders: [
+      ...["ETag", "Content-Disposition", "Content-Range", "Retry-After", "Server-Timing", "X-Tiled-Request-ID"],
+      ...["Version", "Shape", "Dtype", "Rows"].map((name) => `X-Beamtile-${name}`),
+    ],
+  });
+}
+
+function noRoute(c: Context, routes: Route[]): BeamtileError {
+  const { path, method } = c.req;
+  const allowed = routes
+    .filter((route) =>
+      route.path.endsWith("/*") ? `${path}/`.startsWith(route.path.slice(0, -1)) : route.path === path,
+    )
+    .flatMap((route) => route.methods);
+  if (allowed.length === 0) return new BeamtileError("not-found", `There is no route ${path}. See /openapi.json.`);
+  c.header("Allow", allowed.join(", "));
+  return new BeamtileError("not-allowed", `This route does not take ${method}.`);
+}
+
+function sendError(c: Context, { log, settings }: Services, error: unknown): Response {
+  if (!isBeamtileError(error)) {
+    log.error(`${c.req.method} ${c.req.path} failed.`, error);
+    return c.json({ detail: "Internal server error" }, 500);
+  }
+  if (error.status === 401) c.header("X-Tiled-Root", rootUrl(c, settings) + API);
+  if (error.status === 429 || error.status === 503) c.header("Retry-After", "1");
+  return c.json({ detail: error.message }, error.status);
+}

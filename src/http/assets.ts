@@ -1,0 +1,120 @@
+import { constants } from "node:fs";
+import { open, readdir } from "node:fs/promises";
+import { basename, isAbsolute, join, relative } from "node:path";
+import { Readable } from "node:stream";
+import { sourceOf } from "../catalog/sources.ts";
+import { BeamtileError, badRequest, notFound, systemCodeOf, unreadable } from "../model/errors.ts";
+import { isWithin } from "../reading/confinement.ts";
+import { etagOf, isCurrent } from "../reading/etag.ts";
+import { pathOfUri } from "../reading/source-ref.ts";
+import type { Context, Services } from "./context.ts";
+import { attachment } from "./data-reply.ts";
+import { sendDocument } from "./documents.ts";
+import { integerParameter, required, textParameter } from "./parameters.ts";
+import { locate, type Route } from "./route.ts";
+import { API } from "./urls.ts";
+
+const id = "The asset's id, from the node's data sources.";
+
+export function assetRoutes(services: Services): Route[] {
+  return [
+    {
+      methods: ["GET"],
+      path: `${API}/asset/bytes/*`,
+      scopes: ["read:data"],
+      summary: "An original file, or a range of its bytes.",
+      parameters: { id, relative_path: "For an asset that is a folder, a file from its manifest." },
+      async handle(c) {
+        const { path, isDirectory } = await assetOf(c, services);
+        const inner = textParameter(c, "relative_path");
+        if (isDirectory !== (inner !== undefined)) {
+          throw badRequest(`This asset is ${isDirectory ? "a folder: give" : "a file: give no"} relative_path.`);
+        }
+        const file = inner === undefined ? path : join(path, inner);
+        if (inner !== undefined && (isAbsolute(inner) || inner.includes("\0") || !isWithin(path, file))) {
+          throw badRequest("relative_path must lie inside the asset.");
+        }
+        return explainingFaults(file, () => sendFile(c, services.confinement.confine(file), basename(file)));
+      },
+    },
+    {
+      methods: ["GET"],
+      path: `${API}/asset/manifest/*`,
+      scopes: ["read:data"],
+      summary: "The files in an asset that is a folder.",
+      parameters: { id },
+      async handle(c) {
+        const { path, isDirectory } = await assetOf(c, services);
+        if (!isDirectory) throw badRequest("This asset is a file, so it has no manifest.");
+        return sendDocument(c, {
+          manifest: await explainingFaults(path, () => filesBelow(services.confinement.confine(path))),
+        });
+      },
+    },
+  ];
+}
+
+async function assetOf(c: Context, services: Services): Promise<{ path: string; isDirectory: boolean }> {
+  const wanted = required("id", integerParameter(c, "id"));
+  const { mount, node, inside } = await locate(c, services);
+  if (!services.settings.exposeRawAssets)
+    throw new BeamtileError("forbidden", "This server does not give out original files.");
+  const source = inside.length === 0 ? await sourceOf(mount.catalog.reader, node.id) : undefined;
+  const asset = source?.assets.find((each) => each.id === wanted);
+  if (!asset) throw notFound(`The node has no asset with id ${wanted}.`);
+  return { path: pathOfUri(asset.uri), isDirectory: asset.isDirectory };
+}
+
+async function explainingFaults<Result>(path: string, use: () => Promise<Result>): Promise<Result> {
+  try {
+    return await use();
+  } catch (error) {
+    const code = systemCodeOf(error);
+    if (code === "ENOENT" || code === "ENOTDIR") throw notFound(`${basename(path)} is not there.`);
+    throw code && /^E[A-Z]+$/.test(code) ? unreadable(`${basename(path)} cannot be read (${code}).`) : error;
+  }
+}
+
+async function filesBelow(folder: string): Promise<string[]> {
+  const entries = await readdir(folder, { recursive: true, withFileTypes: true });
+  const files = entries.filter((entry) => !entry.isDirectory());
+  return files.map((entry) => relative(folder, join(entry.parentPath, entry.name))).sort();
+}
+
+async function sendFile(c: Context, path: string, name: string): Promise<Response> {
+  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  let isStreaming = false;
+  try {
+    const stats = await file.stat();
+    if (!stats.isFile()) throw badRequest(`${name} is not a file.`);
+    const etag = etagOf(`${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`);
+    c.header("ETag", etag);
+    if (isCurrent(c.req.header("if-none-match"), etag)) return c.body(null, 304);
+    const range = (c.req.header("if-range") ?? etag) === etag ? rangeOf(c, stats.size) : undefined;
+    const { start, end } = range ?? { start: 0, end: stats.size - 1 };
+    if (range) c.header("Content-Range", `bytes ${start}-${end}/${stats.size}`);
+    c.header("Accept-Ranges", "bytes");
+    c.header("Content-Type", "application/octet-stream");
+    c.header("Content-Disposition", attachment(name));
+    c.header("Content-Length", String(end - start + 1));
+    c.header("Last-Modified", stats.mtime.toUTCString());
+    if (stats.size === 0 || c.req.method === "HEAD") return c.body(null, range ? 206 : 200);
+    isStreaming = true;
+    const bytes = file.createReadStream({ start, end, highWaterMark: 1024 * 1024 });
+    const stream = Readable.toWeb(bytes, { strategy: { highWaterMark: 1 } });
+    return c.body(stream as ReadableStream, range ? 206 : 200);
+  } finally {
+    if (!isStreaming) await file.close();
+  }
+}
+
+/** The one range that the request asks for. HTTP lets a server ignore a header that asks for several. */
+function rangeOf(c: Context, size: number): { start: number; end: number } | undefined {
+  const [, first, last] = /^bytes=(\d*)-(\d*)$/.exec(c.req.header("range") ?? "") ?? [];
+  if (!first && !last) return undefined;
+  const start = first ? Number(first) : Math.max(0, size - Number(last));
+  const end = first && last ? Math.min(Number(last), size - 1) : size - 1;
+  if (start <= end) return { start, end };
+  c.header("Content-Range", `bytes */${size}`);
+  throw new BeamtileError("bad-range", `The range lies outside the file, which has ${size} bytes.`);
+}

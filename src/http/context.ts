@@ -1,0 +1,51 @@
+import type { HttpBindings } from "@hono/node-server";
+import type { Context as HonoContext } from "hono";
+import type { Caller } from "../auth/scopes.ts";
+import type { SingleUser } from "../auth/single-user.ts";
+import type { Indexer } from "../indexing/indexer.ts";
+import type { Log } from "../model/log.ts";
+import type { Confinement } from "../reading/confinement.ts";
+import type { Pool } from "../reading/pool.ts";
+import type { Registry } from "../reading/registry.ts";
+import type { Mount, Tree } from "../tree/tree.ts";
+import type { Transfer } from "./transfer.ts";
+
+export interface HttpSettings {
+  version: string;
+  /** Empty, or like `/prefix`. */
+  rootPath: string;
+  allowOrigins: readonly string[];
+  responseBytesizeLimit: number;
+  exposeRawAssets: boolean;
+}
+
+/** All that routes work with. */
+export interface Services {
+  settings: HttpSettings;
+  tree: Tree;
+  pool: Pool;
+  registry: Registry;
+  confinement: Confinement;
+  indexers: ReadonlyMap<Mount, Indexer>;
+  auth: SingleUser;
+  log: Log;
+}
+
+/** The socket's side of a request. One that is made inside the process has none. */
+export interface Bindings extends Partial<HttpBindings> {
+  /** A body that the listener can send faster than as a web stream. */
+  transfer?: Transfer;
+}
+
+export interface Env {
+  Bindings: Bindings;
+  Variables: {
+    /** The request's query, parsed once. */
+    query: URLSearchParams;
+    caller: Caller;
+    /** The keys after a route's fixed part. */
+    keys: string[];
+  };
+}
+
+export type Context = HonoContext<Env>;

@@ -1,0 +1,26 @@
+import { stringifyStrictJson } from "../model/json-write.ts";
+import { encodeMsgpack } from "../model/msgpack.ts";
+import { etagOf, isCurrent } from "../reading/etag.ts";
+import { gzipNow, shouldCompress } from "./compression.ts";
+import type { Context } from "./context.ts";
+
+const MSGPACK = "application/x-msgpack";
+const JSON_TYPE = "application/json";
+
+/** Answers with JSON, or MessagePack if the client prefers it. Clients compare the type exactly: it has no charset. */
+export function sendDocument(c: Context, document: unknown): Response {
+  const preferred = /application\/(x-msgpack|json)/.exec(c.req.header("accept") ?? "")?.[0] ?? JSON_TYPE;
+  const body = preferred === MSGPACK ? encodeMsgpack(document) : stringifyStrictJson(document);
+  if (c.req.method === "GET" || c.req.method === "HEAD") {
+    const etag = etagOf(body);
+    c.header("ETag", etag);
+    if (isCurrent(c.req.header("if-none-match"), etag)) return c.body(null, 304);
+  }
+  c.header("Content-Type", preferred);
+  return c.body(shouldCompress(c, preferred, body.length, false) ? gzipNow(c, body) : body);
+}
+
+/** Tiled's envelope around a resource or a page of them. */
+export function envelope(data: unknown, links: object | null = null, meta: object = {}) {
+  return { data, error: null, links, meta };
+}

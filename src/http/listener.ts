@@ -1,0 +1,58 @@
+import { once } from "node:events";
+import { createServer, type Server } from "node:http";
+import { getRequestListener, type HttpBindings } from "@hono/node-server";
+import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
+import type { Hono } from "hono";
+import { BeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
+import type { Log } from "../model/log.ts";
+import type { Bindings, Env } from "./context.ts";
+
+/** Searches travel in the URL, and a list of keys can be long. */
+const MAX_HEADER_BYTES = 256 * 1024;
+/** Longer than clients keep an idle connection, so that none is closed just as it is reused. */
+const KEEP_ALIVE_MS = 65_000;
+/** A client that takes nothing for this long loses its reply, and the files that it held open. */
+const STALL_MS = 10 * 60_000;
+const DRAIN_MS = 5000;
+
+export async function listen(app: Hono<Env>, host: string, port: number, log: Log): Promise<Server> {
+  const listener = getRequestListener((request, node) => answer(app, request, node as HttpBindings, log));
+  const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS }, listener);
+  try {
+    await once(server.listen(port, host), "listening");
+    return server;
+  } catch (error) {
+    const reason =
+      systemCodeOf(error) === "EADDRINUSE" ? "the port is taken. Choose another with --port." : messageOf(error);
+    throw new BeamtileError("unavailable", `Cannot listen on ${host}:${port}: ${reason}`, { cause: error });
+  }
+}
+
+async function answer(app: Hono<Env>, request: Request, node: HttpBindings, log: Log): Promise<Response> {
+  const bindings: Bindings = { incoming: node.incoming, outgoing: node.outgoing };
+  const response = await app.fetch(request, bindings);
+  const { transfer } = bindings;
+  if (!transfer) return response;
+  const { outgoing } = node;
+  if (response.body !== transfer.stream) {
+    // A HEAD request, or a middleware that has put another body in its place.
+    if (outgoing.destroyed) transfer.close();
+    else outgoing.once("close", () => transfer.close());
+    return response;
+  }
+  for (const [name, value] of response.headers) outgoing.appendHeader(name, value);
+  if (transfer.gzip) outgoing.setHeader("content-encoding", "gzip").appendHeader("vary", "Accept-Encoding");
+  outgoing.setTimeout(STALL_MS).writeHead(response.status);
+  await transfer.sendTo(outgoing).catch((error) => log.warn(`A reply was broken off: ${messageOf(error)}`));
+  return RESPONSE_ALREADY_SENT;
+}
+
+/** Lets running requests finish, for a few seconds. */
+export async function stopListening(server: Server): Promise<void> {
+  const closed = once(server.close(), "close");
+  const closeIdle = setInterval(() => server.closeIdleConnections(), 50);
+  const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
+  await closed;
+  clearInterval(closeIdle);
+  clearTimeout(deadline);
+}

@@ -1,0 +1,142 @@
+import { sourceOf } from "../catalog/sources.ts";
+import { badRequest, invalid, messageOf } from "../model/errors.ts";
+import { parseJson } from "../model/json-parse.ts";
+import { JsonText, stringifyStrictJson } from "../model/json-write.ts";
+import type { Description } from "../reading/target.ts";
+import type { Entry, Place } from "../tree/tree.ts";
+import type { Context, HttpSettings } from "./context.ts";
+import { flagParameter, listParameter, textParameter } from "./parameters.ts";
+import { API, encodeKeys, rootUrl } from "./urls.ts";
+
+const FIELDS = [
+  "metadata",
+  "structure_family",
+  "structure",
+  "count",
+  "sorting",
+  "specs",
+  "data_sources",
+  "access_tags",
+];
+const ALIASES: Record<string, string> = { access_blob: "access_tags" };
+const IN_ORDER_OF_CREATION = new JsonText('[{"key":"","direction":1}]');
+const MAX_EXPRESSION_CHARACTERS = 2000;
+
+export const NODE_PARAMETERS = {
+  fields: `The attributes to give, from: ${FIELDS.join(", ")}. Empty for keys alone.`,
+  select_metadata: "A JMESPath expression. Its result replaces the metadata, under the key `selected`.",
+  omit_links: "Leave out each node's links.",
+  include_data_sources: "Name the files behind each node.",
+};
+
+/** How a request wants its nodes shown. */
+export interface NodeView {
+  apiUrl: string;
+  fields: ReadonlySet<string>;
+  omitLinks: boolean;
+  includeSources: boolean;
+  selectMetadata: ((metadata: string) => unknown) | undefined;
+}
+
+const ALL_FIELDS = new Set(FIELDS);
+
+export async function nodeViewOf(c: Context, settings: HttpSettings): Promise<NodeView> {
+  const fields = listParameter(c, "fields")
+    ?.filter(Boolean)
+    .map((field) => ALIASES[field] ?? field);
+  const unknown = fields?.find((field) => !ALL_FIELDS.has(field));
+  if (unknown) throw invalid(`"${unknown}" is not a field. The fields are: ${FIELDS.join(", ")}.`);
+  const expression = textParameter(c, "select_metadata");
+  return {
+    apiUrl: rootUrl(c, settings) + API,
+    fields: fields ? new Set(fields) : ALL_FIELDS,
+    omitLinks: flagParameter(c, "omit_links"),
+    includeSources: flagParameter(c, "include_data_sources"),
+    selectMetadata: expression ? await selector(expression) : undefined,
+  };
+}
+
+async function selector(expression: string): Promise<(metadata: string) => unknown> {
+  const { compile, TreeInterpreter } = await import("@jmespath-community/jmespath");
+  const attempt = <Result>(step: () => Result): Result => {
+    try {
+      if (expression.length > MAX_EXPRESSION_CHARACTERS)
+        throw new Error(`it is over ${MAX_EXPRESSION_CHARACTERS} characters`);
+      return step();
+    } catch (error) {
+      throw badRequest(`select_metadata is not a JMESPath expression that applies here: ${messageOf(error)}`);
+    }
+  };
+  const tree = attempt(() => compile(expression));
+  return (metadata) =>
+    attempt(() => TreeInterpreter.search(tree, JSON.parse(stringifyStrictJson(parseJson(metadata)))));
+}
+
+export async function nodeDocument({ place, description }: Entry, view: NodeView) {
+  const { keys, node, inside } = place;
+  const shown = (field: string) => (view.fields.has(field) ? description : undefined);
+  const text = (json: string | undefined) => (json === undefined ? null : new JsonText(json));
+  const metadata = shown("metadata")?.metadata;
+  return {
+    id: keys.at(-1) ?? "",
+    attributes: {
+      ancestors: keys.slice(0, -1),
+      structure_family: shown("structure_family")?.family ?? null,
+      specs: text(shown("specs")?.specs),
+      metadata: metadata && view.selectMetadata ? { selected: view.selectMetadata(metadata) } : text(metadata),
+      structure: text(shown("structure")?.structure),
+      access_tags: text(inside.length === 0 && shown("access_tags") ? node.accessTags : undefined),
+      sorting: shown("sorting")?.family === "container" ? IN_ORDER_OF_CREATION : null,
+      data_sources: view.includeSources ? await dataSourcesOf(place) : null,
+    },
+    links: view.omitLinks ? null : linksOf(view.apiUrl, keys, view.fields.size > 0 ? description : undefined),
+    meta: null,
+  };
+}
+
+export function linksOf(apiUrl: string, keys: readonly string[], description: Description | undefined) {
+  const path = encodeKeys(keys);
+  const to = (route: string) => `${apiUrl}/${route}/${path}`;
+  const self = to("metadata");
+  switch (description?.family) {
+    case "container":
+      return { self, search: to("search"), search_deep: to("search-deep"), full: to("container/full") };
+    case "array": {
+      const { shape } = JSON.parse(description.structure) as { shape: number[] };
+      return {
+        self,
+        full: to("array/full"),
+        block: `${to("array/block")}?block=${shape.map((_, axis) => `{${axis}}`)}`,
+      };
+    }
+    case "table":
+      return { self, full: to("table/full"), partition: `${to("table/partition")}?partition={index}` };
+    default:
+      return { self };
+  }
+}
+
+export async function dataSourcesOf({ mount, node, inside }: Place) {
+  if (inside.length > 0) return null;
+  const source = node.sourceVersion > 0 ? await sourceOf(mount.catalog.reader, node.id) : undefined;
+  if (!source) return [];
+  return [
+    {
+      id: source.id,
+      structure_family: node.family,
+      structure: node.family === "container" ? null : new JsonText(node.structure ?? "null"),
+      mimetype: source.mediaType,
+      parameters: new JsonText(source.parameters),
+      properties: new JsonText(source.properties),
+      assets: source.assets.map(({ id, uri, isDirectory, parameter, num, size }) => ({
+        data_uri: uri,
+        is_directory: isDirectory,
+        size,
+        parameter,
+        num,
+        id,
+      })),
+      management: source.management,
+    },
+  ];
+}

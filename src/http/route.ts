@@ -1,0 +1,60 @@
+import { Hono } from "hono";
+import type { Caller, Scope } from "../auth/scopes.ts";
+import { BeamtileError, badRequest } from "../model/errors.ts";
+import type { Place } from "../tree/tree.ts";
+import type { Context, Env, Services } from "./context.ts";
+import { identifyCaller } from "./credentials.ts";
+
+export interface Route {
+  methods: readonly ("GET" | "POST" | "PUT" | "PATCH" | "DELETE")[];
+  /** One that ends in `/*` takes a node's path there. */
+  path: string;
+  /** What the caller must have. It has no default, so that no route is open by oversight. */
+  scopes: readonly Scope[];
+  /** For /openapi.json, with a line on each query parameter. */
+  summary: string;
+  parameters?: Readonly<Record<string, string>>;
+  handle(c: Context): Response | Promise<Response>;
+}
+
+/** The routes of one resource as a Hono app. */
+export function resource(routes: readonly Route[], services: Services): Hono<Env> {
+  const app = new Hono<Env>();
+  for (const { methods, path, scopes, handle } of routes) {
+    const fixedSegments = path.endsWith("/*") ? path.split("/").length - 1 : undefined;
+    app.on([...methods], path, (c) => {
+      if (scopes.length > 0) requireScopes(c, identifyCaller(c, services), scopes);
+      if (fixedSegments) c.set("keys", decodeKeys(c.req.path.split("/").slice(fixedSegments).join("/")));
+      return handle(c);
+    });
+  }
+  return app;
+}
+
+function requireScopes(c: Context, caller: Caller, scopes: readonly Scope[]): void {
+  c.set("caller", caller);
+  const held = caller.scopes;
+  if (scopes.every((scope) => held.has(scope))) return;
+  c.header("WWW-Authenticate", `Bearer scope="${scopes.join(" ")}"`);
+  const list = (names: Iterable<string>) => `[${Array.from(names, (name) => `'${name}'`).join(", ")}]`;
+  throw new BeamtileError(
+    "unauthorized",
+    `Not enough permissions. Requires scopes ${list(scopes)}. Request had scopes ${list(held)}`,
+  );
+}
+
+function decodeKeys(path: string): string[] {
+  try {
+    // A percent sign that starts no escape stands for itself.
+    return decodeURIComponent(path.replace(/%(?![0-9a-f]{2})/gi, "%25"))
+      .split("/")
+      .filter(Boolean);
+  } catch {
+    throw badRequest("The path is not percent-encoded UTF-8.");
+  }
+}
+
+/** The place that the request's path names. Every route that takes a node's path finds it here. */
+export function locate(c: Context, { tree }: Services, keys = c.get("keys")): Promise<Place> {
+  return tree.locate(keys);
+}

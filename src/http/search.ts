@@ -1,0 +1,103 @@
+import { notFound } from "../model/errors.ts";
+import { parseFilters } from "../model/query-parse.ts";
+import type { Facet } from "../model/search.ts";
+import { FIELDS } from "../model/terms.ts";
+import type { Context, Services } from "./context.ts";
+import { departureOf } from "./data-reply.ts";
+import { envelope, sendDocument } from "./documents.ts";
+import { NODE_PARAMETERS, nodeDocument, nodeViewOf } from "./node-document.ts";
+import { flagParameter, integerParameter, listParameter, PAGE_PARAMETERS, pageParameters } from "./parameters.ts";
+import { locate, type Route } from "./route.ts";
+import { API, pageLinks } from "./urls.ts";
+
+const FILTER_PARAMETERS = { "filter[type][condition][field]": "One field of a query. All queries must hold." };
+const SEARCH_PARAMETERS = {
+  ...FILTER_PARAMETERS,
+  ...NODE_PARAMETERS,
+  ...PAGE_PARAMETERS,
+  sort: "A metadata path, or `id` for the key; `-` in front reverses it.",
+};
+
+export function searchRoutes(services: Services): Route[] {
+  return [
+    {
+      methods: ["GET"],
+      path: `${API}/search/*`,
+      scopes: ["read:metadata"],
+      summary: "A page of a container's children.",
+      parameters: SEARCH_PARAMETERS,
+      handle: (c) => search(c, services, 1),
+    },
+    {
+      methods: ["GET"],
+      path: `${API}/search-deep/*`,
+      scopes: ["read:metadata"],
+      summary: "A page of a container's descendants.",
+      parameters: { ...SEARCH_PARAMETERS, max_depth: "How many levels to descend." },
+      handle: (c) => search(c, services, integerParameter(c, "max_depth") ?? Number.MAX_SAFE_INTEGER),
+    },
+    {
+      methods: ["GET"],
+      path: `${API}/distinct/*`,
+      scopes: ["read:metadata"],
+      summary: "The distinct values among a container's children.",
+      parameters: {
+        ...FILTER_PARAMETERS,
+        metadata: "A metadata path. It may be repeated.",
+        structure_families: "Give the distinct structure families.",
+        specs: "Give the distinct lists of specs.",
+        counts: "Count the nodes that have each value.",
+      },
+      handle: (c) => distinct(c, services),
+    },
+  ];
+}
+
+async function locateContainer(c: Context, services: Services) {
+  const place = await locate(c, services);
+  const { family } = place.node;
+  if (place.inside.length === 0 && family !== "container") {
+    throw notFound(`The node's structure family is ${family}, and this route serves container.`);
+  }
+  return place;
+}
+
+async function search(c: Context, services: Services, depth: number): Promise<Response> {
+  const filter = { queries: parseFilters(c.get("query")), depth };
+  const page = pageParameters(c);
+  const view = await nodeViewOf(c, services.settings);
+  const place = await locateContainer(c, services);
+  const countOnly = view.fields.size === 1 && view.fields.has("count");
+  const wanted = countOnly ? { ...page, limit: 0 } : page;
+  const { entries, count, next } = await services.tree.search(
+    place,
+    filter,
+    wanted,
+    view.fields.size === 0,
+    departureOf(c),
+  );
+  const documents = await Promise.all(entries.map((entry) => nodeDocument(entry, view)));
+  return sendDocument(c, envelope(documents, pageLinks(c, services.settings, page.limit, next), { count }));
+}
+
+async function distinct(c: Context, services: Services): Promise<Response> {
+  const filter = { queries: parseFilters(c.get("query")), depth: 1 };
+  const paths = [...new Set(listParameter(c, "metadata"))];
+  const withCounts = flagParameter(c, "counts");
+  const fields = [
+    ...paths.map(FIELDS.metadata),
+    ...(flagParameter(c, "structure_families") ? [FIELDS.family] : []),
+    ...(flagParameter(c, "specs") ? [FIELDS.specList] : []),
+  ];
+  const facets = await services.tree.facets(await locateContainer(c, services), filter, fields, departureOf(c));
+  const shown = (field: string, absent: Facet[number]["value"] = null) =>
+    facets[fields.indexOf(field)]?.map(({ value, count }) => ({
+      value: value ?? absent,
+      count: withCounts ? count : null,
+    })) ?? null;
+  return sendDocument(c, {
+    metadata: paths.length > 0 ? Object.fromEntries(paths.map((path) => [path, shown(FIELDS.metadata(path))])) : null,
+    structure_families: shown(FIELDS.family),
+    specs: shown(FIELDS.specList, []),
+  });
+}

@@ -1,0 +1,14 @@
+import type { Catalog } from "../catalog/catalog.ts";
+import { countFiles } from "../catalog/files.ts";
+
+export interface FileCounts {
+  seen: number;
+  served: number;
+  skipped: number;
+}
+
+export async function countAllFiles(trees: Iterable<{ catalog: Catalog }>): Promise<FileCounts> {
+  const counts = await Promise.all(Array.from(trees, ({ catalog }) => countFiles(catalog.reader)));
+  const total = (name: "seen" | "skipped") => counts.reduce((sum, each) => sum + each[name], 0);
+  return { seen: total("seen"), served: total("seen") - total("skipped"), skipped: total("skipped") };
+}

@@ -1,0 +1,28 @@
+import type { Catalog } from "../catalog/catalog.ts";
+import type { Log } from "../model/log.ts";
+import type { Confinement } from "../reading/confinement.ts";
+import type { Pool } from "../reading/pool.ts";
+import type { Registry } from "../reading/registry.ts";
+
+export interface IndexingRules {
+  /** An absolute path. */
+  directory: string;
+  keepExtensions: boolean;
+  /** If given, only files with one of these extensions are served. */
+  includeExtensions: readonly string[] | undefined;
+}
+
+/** What indexing one directory works with. */
+export interface Indexing extends IndexingRules {
+  catalog: Catalog;
+  pool: Pool;
+  registry: Registry;
+  confinement: Confinement;
+  log: Log;
+  /** Changes with anything that could change what is made of a file: the release, the plugins, the flags. */
+  edition: string;
+  /** Counts files as they are found and dealt with. */
+  progress: { found: number; done: number };
+  /** Aborts when the server stops. */
+  signal: AbortSignal;
+}

@@ -1,0 +1,120 @@
+import { badRequest, messageOf } from "./errors.ts";
+import { isJsonObject, type Json, type JsonObject } from "./json.ts";
+import { parseJson } from "./json-parse.ts";
+import { type FieldEncoding, QUERY_FIELDS, type Query, type QueryType, type SortKey } from "./query.ts";
+import { STRUCTURE_FAMILIES } from "./structure.ts";
+
+export const MAX_QUERIES = 200;
+export const MAX_SORT_KEYS = 10;
+const MAX_NESTING = 8;
+
+const FILTER_PARAMETER = /^filter\[([^\]]*)\]\[condition\]\[([^\]]*)\]$/;
+
+const ENCODINGS: Record<FieldEncoding, { expected: string; accepts(value: Json | undefined): boolean }> = {
+  text: { expected: "text", accepts: (value) => typeof value === "string" },
+  flag: { expected: "true or false", accepts: (value) => typeof value === "boolean" },
+  json: { expected: "a JSON value", accepts: (value) => value !== undefined },
+  "json-text": { expected: "a JSON string", accepts: (value) => typeof value === "string" },
+  "json-list": { expected: "a JSON list", accepts: Array.isArray },
+  "json-texts": {
+    expected: "a JSON list of strings",
+    accepts: (value) => Array.isArray(value) && value.every((member) => typeof member === "string"),
+  },
+};
+
+/** The `filter[type][condition][field]` parameters of a URL. Repeats pair up by position. */
+export function parseFilters(parameters: URLSearchParams): Query[] {
+  const byType = new Map<QueryType, Map<string, string[]>>();
+  for (const name of new Set(parameters.keys())) {
+    if (!name.startsWith("filter[")) continue;
+    const [, type, field] = FILTER_PARAMETER.exec(name) ?? [];
+    if (field === undefined) throw badRequest(`"${name}" is not of the form filter[type][condition][field].`);
+    const known = queryType(type);
+    byType.set(known, (byType.get(known) ?? new Map()).set(field, parameters.getAll(name)));
+  }
+  const queries = [...byType].flatMap(([type, fields]) => {
+    const [first = [], ...others] = fields.values();
+    if (others.some((values) => values.length !== first.length)) {
+      throw badRequest(`The fields of the ${type} queries are not all given the same number of times.`);
+    }
+    return first.map((_, at) => {
+      const decoded = [...fields].map(([field, values]) => [field, decodeField(type, field, values[at] ?? "")]);
+      return toQuery({ ...Object.fromEntries(decoded), type }, 0);
+    });
+  });
+  if (countQueries(queries) > MAX_QUERIES) throw badRequest(`A search takes at most ${MAX_QUERIES} conditions.`);
+  return queries;
+}
+
+function countQueries(queries: Query[]): number {
+  const weigh = (query: Query) => {
+    if (query.type === "fulltext") return query.text.split(/[^\p{L}\p{N}]+/u).length;
+    return query.type === "any" ? countQueries(query.queries) : query.type === "specs" ? query.include.length : 1;
+  };
+  return queries.reduce((total, query) => total + Math.max(1, weigh(query)), 0);
+}
+
+function queryType(type: Json | undefined): QueryType {
+  if (typeof type === "string" && Object.hasOwn(QUERY_FIELDS, type)) return type as QueryType;
+  throw badRequest(`"${String(type)}" is not a query type. The types are: ${Object.keys(QUERY_FIELDS).join(", ")}.`);
+}
+
+function decodeField(type: QueryType, field: string, text: string): Json {
+  if (!Object.hasOwn(QUERY_FIELDS[type], field)) throw badRequest(`The ${type} query has no field "${field}".`);
+  const encoding = QUERY_FIELDS[type][field];
+  if (encoding === "text") return text;
+  if (encoding === "flag") return parseFlag(text) ?? text;
+  try {
+    return parseJson(text);
+  } catch (error) {
+    throw badRequest(`The ${field} of the ${type} query must be JSON, with text in double quotes. ${messageOf(error)}`);
+  }
+}
+
+export function parseFlag(text: string): boolean | undefined {
+  if (/^(true|1|yes|on)$/i.test(text)) return true;
+  return /^(false|0|no|off)$/i.test(text) ? false : undefined;
+}
+
+function toQuery(given: Json, nesting: number): Query {
+  if (!isJsonObject(given)) throw badRequest('Each query in an "any" query must be an object with a "type".');
+  if (nesting > MAX_NESTING) throw badRequest(`Queries are nested deeper than the limit of ${MAX_NESTING} levels.`);
+  const type = queryType(given.type);
+  const fields: JsonObject = {};
+  for (const [field, encoding] of Object.entries(QUERY_FIELDS[type])) {
+    const fallback = encoding === "flag" ? true : field === "exclude" ? [] : undefined;
+    const value = given[field] === undefined ? fallback : given[field];
+    const { accepts, expected } = ENCODINGS[encoding];
+    if (!accepts(value)) throw badRequest(`The ${type} query needs "${field}", as ${expected}.`);
+    fields[field] = value as Json;
+  }
+  if (type === "any") return { type, queries: (fields.queries as Json[]).map((each) => toQuery(each, nesting + 1)) };
+  return checked({ ...fields, type } as Query);
+}
+
+function checked(query: Query): Query {
+  if (query.type === "comparison") {
+    if (!["lt", "le", "gt", "ge"].includes(query.operator)) {
+      throw badRequest(`"${query.operator}" is not an operator. Use lt, le, gt or ge.`);
+    }
+    if (query.value === null || Array.isArray(query.value) || isJsonObject(query.value)) {
+      throw badRequest("A comparison needs a number, a string or a boolean to compare with.");
+    }
+  }
+  if (query.type === "structure_family" && !STRUCTURE_FAMILIES.includes(query.value)) {
+    throw badRequest(`"${query.value}" is not a structure family. Use one of: ${STRUCTURE_FAMILIES.join(", ")}.`);
+  }
+  if (query.type === "key_like" && (query.key === "" || !(query.before || query.after))) {
+    throw badRequest(
+      'The key_like query needs a non-empty "key", and "before" or "after". For a whole key, use lookup.',
+    );
+  }
+  return query;
+}
+
+/** Each `sort` parameter holds keys separated by commas, with `-` in front for descending order. */
+export function parseSort(parameters: readonly string[]): SortKey[] {
+  const keys = parameters.flatMap((parameter) => parameter.split(","));
+  if (keys.length > MAX_SORT_KEYS) throw badRequest(`A listing is sorted by at most ${MAX_SORT_KEYS} keys.`);
+  return keys.map((key) => (key.startsWith("-") ? { key: key.slice(1), direction: -1 } : { key, direction: 1 }));
+}

@@ -1,0 +1,75 @@
+import { hash } from "node:crypto";
+import { realpathSync, statSync } from "node:fs";
+import { homedir } from "node:os";
+import { basename, isAbsolute, join, resolve } from "node:path";
+import { Catalog, sqlitePathOf } from "./catalog/catalog.ts";
+import { createNodes } from "./catalog/mutations.ts";
+import { nearestNode } from "./catalog/nodes.ts";
+import { invalid } from "./model/errors.ts";
+import type { TreeOptions } from "./options.ts";
+import { Confinement } from "./reading/confinement.ts";
+import type { Mount } from "./tree/tree.ts";
+
+export interface OpenTree extends Mount {
+  options: TreeOptions;
+}
+
+export function stateFolder(): string {
+  const named = process.env.XDG_STATE_HOME;
+  return join(named && isAbsolute(named) ? named : join(homedir(), ".local", "state"), "beamtile");
+}
+
+/** The folders that a tree may read, as absolute paths. */
+export function readableFoldersOf({ directory, readable = [] }: TreeOptions): string[] {
+  return [...(directory === undefined ? [] : [directory]), ...readable].map((folder) => {
+    const stats = statSync(folder, { throwIfNoEntry: false });
+    if (!stats?.isDirectory()) throw invalid(`${folder} ${stats ? "is not a folder" : "does not exist"}.`);
+    return resolve(folder);
+  });
+}
+
+/** Opens each tree's catalog. If none is at the root, one in memory holds the containers that lead to them. */
+export async function openTrees(
+  trees: readonly TreeOptions[],
+  onOpen: (catalog: Catalog) => void,
+): Promise<OpenTree[]> {
+  const opened: OpenTree[] = [];
+  const keysOf = ({ path = "" }: TreeOptions) => path.split("/").filter(Boolean);
+  for (const options of trees.some((tree) => keysOf(tree).length === 0) ? trees : [{}, ...trees]) {
+    const keys = keysOf(options);
+    if (opened.some((other) => other.keys.join("/") === keys.join("/"))) {
+      throw invalid(`Two trees are mounted at /${keys.join("/")}.`);
+    }
+    const catalog = await Catalog.open(catalogUriOf(options));
+    onOpen(catalog);
+    opened.push({ keys, catalog, options });
+  }
+  for (const tree of opened) await holdPlace(opened, tree.keys);
+  return opened;
+}
+
+function catalogUriOf({ catalog, directory }: TreeOptions): string {
+  if (directory === undefined) return catalog ?? ":memory:";
+  const real = realpathSync(directory);
+  const uri =
+    catalog ?? join(stateFolder(), `${basename(real).slice(0, 60)}-${hash("sha256", real).slice(0, 16)}`, "catalog.db");
+  const file = sqlitePathOf(uri);
+  if (file && file !== ":memory:" && new Confinement([real]).holds(file)) {
+    throw invalid(`The catalog ${file} would lie inside the served directory. Name a place outside it with --catalog.`);
+  }
+  return uri;
+}
+
+/** Makes empty containers down to a mount in the tree above it, so that listings there show the way. */
+async function holdPlace(trees: readonly OpenTree[], keys: readonly string[]): Promise<void> {
+  const [above] = trees
+    .filter((tree) => tree.keys.length < keys.length && tree.keys.every((key, at) => keys[at] === key))
+    .sort((a, b) => b.keys.length - a.keys.length);
+  await above?.catalog.transaction(async (transaction) => {
+    const own = keys.slice(above.keys.length);
+    let parent = await nearestNode(transaction, own);
+    for (const key of own.slice(parent.depth)) {
+      [parent = parent] = await createNodes(transaction, parent, [{ key, metadata: {}, specs: [], accessTags: [] }]);
+    }
+  });
+}

@@ -1,0 +1,51 @@
+import type { Log } from "./model/log.ts";
+
+/** One catalog, and the directory that it indexes. */
+export interface TreeOptions {
+  /** Where it is served, such as `instruments/inter`. By default, at the root. */
+  path?: string | undefined;
+  /** A folder to index. Nothing is written into it. */
+  directory?: string | undefined;
+  /**
+   * A SQLite file or a `postgresql://` URI. By default a directory's catalog is kept under
+   * `$XDG_STATE_HOME/beamtile`, and any other in memory.
+   */
+  catalog?: string | undefined;
+  /** More folders that may be read, such as those that links lead into. */
+  readable?: readonly string[] | undefined;
+  /** Keep files' extensions in their keys. */
+  keepExtensions?: boolean | undefined;
+  /** Serve only files with one of these extensions. */
+  includeExtensions?: readonly string[] | undefined;
+}
+
+export interface ServerOptions extends TreeOptions {
+  /** Several trees, in place of the one that the options above describe. */
+  trees?: readonly TreeOptions[] | undefined;
+  /** 127.0.0.1 by default. */
+  host?: string | undefined;
+  /** By default, any that is free. */
+  port?: number | undefined;
+  /** The prefix under which a proxy serves it. */
+  rootPath?: string | undefined;
+  /** By default, one is generated. */
+  apiKey?: string | undefined;
+  /** Let anyone read. */
+  public?: boolean | undefined;
+  /** Origins whose pages may call the API. */
+  allowOrigins?: readonly string[] | undefined;
+  /** The most data in one reply: 300,000,000 bytes by default. */
+  responseBytesizeLimit?: number | undefined;
+  /** Let clients download original files, as they may by default. */
+  exposeRawAssets?: boolean | undefined;
+  /** Paths of plugin modules. An earlier one overrides a later one. */
+  plugins?: readonly string[] | undefined;
+  /** Media types by file extension, such as `{".stuff": "text/csv"}`. */
+  extensions?: Readonly<Record<string, string>> | undefined;
+  /** Worker threads: by default one for each core, from 2 to 8. */
+  threads?: number | undefined;
+  /** How long a read may go without progress: 60,000 by default. */
+  readDeadlineMs?: number | undefined;
+  /** By default, warnings and errors go to the console. */
+  log?: Log | undefined;
+}

@@ -1,0 +1,83 @@
+import { type Box, shapeOfBox } from "../model/box.ts";
+import { invalid } from "../model/errors.ts";
+import { type AxisSelection, resolveSlice, type SliceItem, selectedShape } from "../model/slice.ts";
+import { contiguousLayout, copyBox, copyStrided } from "../model/strided.ts";
+import { type ArrayNode, readArray } from "../plugin/index.ts";
+import { offeredChunks } from "./describe.ts";
+import { checkpoint } from "./progress.ts";
+
+/** NumPy's `node[items]`, read on demand. */
+export function sliceArray(node: ArrayNode, items: readonly SliceItem[]): ArrayNode {
+  const selection = resolveSlice(items, node.shape);
+  return {
+    ...viewOf(node, selectedShape(selection)),
+    dims: node.dims?.filter((_, axis) => !selection[axis]?.dropped),
+    async read(box, out) {
+      checkpoint();
+      const ranges = rangesInSource(selection, box);
+      if (ranges.every(({ step }) => step > 0)) return node.read(ranges, out);
+      const forward = ranges.map(({ start, count, step }) =>
+        step > 0 ? { start, count, step } : { start: start + (count - 1) * step, count, step: -step },
+      );
+      const flips = ranges.map(({ count, step }) =>
+        step > 0 ? { start: 0, count, step: 1 } : { start: count - 1, count, step: -1 },
+      );
+      const { itemsize } = node.dtype;
+      copyBox(
+        { bytes: await readArray(node, forward), ...contiguousLayout(shapeOfBox(forward), itemsize) },
+        flips,
+        itemsize,
+        out,
+      );
+    },
+  };
+}
+
+function rangesInSource(selection: AxisSelection[], box: Box): Box {
+  let kept = 0;
+  return selection.map(({ start, step, dropped }) => {
+    const part = (!dropped && box[kept++]) || { start: 0, count: 1, step: 1 };
+    return { start: start + part.start * step, count: part.count, step: part.count > 1 ? part.step * step : 1 };
+  });
+}
+
+/** One of the blocks that the array's structure lists. */
+export function blockOf(node: ArrayNode, index: readonly number[]): ArrayNode {
+  const chunks = offeredChunks(node);
+  if (index.length !== chunks.length) {
+    throw invalid(`The block has ${index.length} indices, but the array has ${chunks.length} axes.`);
+  }
+  const items = chunks.map((lengths, axis) => {
+    const block = index[axis] as number;
+    const length = lengths.at(block);
+    if (length === undefined) throw invalid(`Block ${block} is out of range: axis ${axis} has ${lengths.length}.`);
+    const start = lengths.slice(0, block).reduce((sum, each) => sum + each, 0);
+    return { start, stop: start + length };
+  });
+  return sliceArray(node, items);
+}
+
+/** The array with zeros after its end, up to `shape`. */
+export function padArray(node: ArrayNode, shape: number[]): ArrayNode {
+  const { itemsize } = node.dtype;
+  return {
+    ...viewOf(node, shape),
+    async read(box, out) {
+      const real = box.map((range, axis) => {
+        const available = Math.ceil(((node.shape[axis] as number) - range.start) / range.step);
+        return { ...range, count: Math.max(0, Math.min(range.count, available)) };
+      });
+      const from = { bytes: await readArray(node, real), ...contiguousLayout(shapeOfBox(real), itemsize) };
+      copyStrided(
+        from,
+        { bytes: out.fill(0), ...contiguousLayout(shapeOfBox(box), itemsize) },
+        shapeOfBox(real),
+        itemsize,
+      );
+    },
+  };
+}
+
+function viewOf(node: ArrayNode, shape: number[]): Omit<ArrayNode, "read"> {
+  return { family: "array", dtype: node.dtype, shape, metadata: node.metadata, specs: node.specs };
+}

@@ -1,0 +1,52 @@
+import { BLOCK_BYTES, blockShapeOf, chunksOf } from "../model/box.ts";
+import { sizeOf } from "../model/dtype.ts";
+import { unreadable } from "../model/errors.ts";
+import { stringifyJson } from "../model/json-write.ts";
+import type { ArrayStructure } from "../model/structure.ts";
+import { type ArrayNode, type DataNode, tableStructureOf } from "../plugin/index.ts";
+import type { Description } from "./target.ts";
+
+/** A structure lists every block's length, so a vast array gets longer blocks rather than a vast description. */
+const MAX_BLOCKS_PER_AXIS = 100_000;
+
+export async function describe(node: DataNode): Promise<Description> {
+  return {
+    family: node.family,
+    metadata: stringifyJson(node.metadata ?? {}),
+    specs: JSON.stringify((node.specs ?? []).map(({ name, version }) => ({ name, version: version ?? null }))),
+    structure: JSON.stringify(await structureOf(node)),
+  };
+}
+
+async function structureOf(node: DataNode): Promise<object> {
+  switch (node.family) {
+    case "array":
+      return arrayStructureOf(node);
+    case "table":
+      return tableStructureOf(node);
+    case "container":
+      return { contents: null, count: (await node.keys()).length };
+  }
+}
+
+function arrayStructureOf(node: ArrayNode): ArrayStructure {
+  return {
+    data_type: node.dtype,
+    chunks: offeredChunks(node),
+    shape: node.shape,
+    dims: node.dims ?? null,
+    resizable: false,
+  };
+}
+
+export function offeredChunks({ chunks, shape, dtype }: ArrayNode): number[][] {
+  if (chunks) return chunks;
+  if (!shape.every((length) => Number.isSafeInteger(length) && length >= 0)) {
+    throw unreadable(`[${shape.join(", ")}] is not a possible shape.`);
+  }
+  const blockShape = sizeOf(shape) === 0 ? shape : blockShapeOf(shape, dtype.itemsize, BLOCK_BYTES);
+  return chunksOf(
+    shape,
+    blockShape.map((size, axis) => Math.max(size, Math.ceil((shape[axis] as number) / MAX_BLOCKS_PER_AXIS))),
+  );
+}

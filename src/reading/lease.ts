@@ -1,0 +1,72 @@
+import { LRUCache } from "lru-cache";
+import { notFound } from "../model/errors.ts";
+import type { JsonObject } from "../model/json.ts";
+import { parseJson } from "../model/json-parse.ts";
+import { columnAsArray, container, type DataNode } from "../plugin/index.ts";
+import type { OpenSource, OpenSources } from "./open-sources.ts";
+import type { Target } from "./target.ts";
+
+/** An export of a folder visits its files one after another, and must not keep them all open. */
+const MAX_HELD_SOURCES = 256;
+
+/** Finds the nodes that one request needs, and keeps their files open until it ends. */
+export class Lease {
+  private readonly held = new LRUCache<string, OpenSource>({
+    max: MAX_HELD_SOURCES,
+    dispose: (source) => source.release(),
+  });
+  private isVersioned = true;
+
+  constructor(private readonly sources: OpenSources) {}
+
+  async find(target: Target): Promise<DataNode> {
+    const node = await this.findInSource(target);
+    if (!target.annotations) return node;
+    const { metadata, specs } = target.annotations;
+    return Object.create(node, {
+      metadata: { get: () => parseJson(metadata) as JsonObject },
+      specs: { value: JSON.parse(specs) },
+    });
+  }
+
+  /** Changes whenever the data of the nodes found so far does, or is undefined if that cannot be promised. */
+  get version(): string | undefined {
+    const sources = [...this.held.values()];
+    if (!this.isVersioned || sources.some((source) => !source.isVersioned)) return undefined;
+    return sources.map((source) => source.version).join();
+  }
+
+  end(): void {
+    this.held.clear();
+  }
+
+  private async findInSource({ source: ref, inside, members = [], keys }: Target): Promise<DataNode> {
+    if (!ref) {
+      this.isVersioned = false;
+      const byKey = new Map(members.map((member) => [member.keys.at(-1) as string, member]));
+      const get = (key: string) => (byKey.has(key) ? this.find(byKey.get(key) as Target) : undefined);
+      return { family: "container", keys: () => [...byKey.keys()], get };
+    }
+    const source = this.held.get(ref.id) ?? (await this.sources.acquire(ref));
+    this.held.set(ref.id, source);
+    let node = source.node;
+    for (const key of inside) {
+      const child = await childOf(node, key);
+      if (!child) throw notFound(`No such entry: ${keys.join("/")}`);
+      node = child;
+    }
+    return node;
+  }
+}
+
+/** A column that holds text is read whole to learn its width, so it is worth keeping with its table. */
+const columnsByTable = new WeakMap<DataNode, DataNode & { family: "container" }>();
+
+async function childOf(node: DataNode, key: string): Promise<DataNode | undefined> {
+  if (node.family !== "table") return node.family === "container" ? node.get(key) : undefined;
+  const columns =
+    columnsByTable.get(node) ??
+    container(node.schema.fields.map(({ name }) => [name, () => columnAsArray(node, name)]));
+  columnsByTable.set(node, columns);
+  return columns.get(key);
+}

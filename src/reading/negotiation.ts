@@ -1,0 +1,61 @@
+import { BeamtileError } from "../model/errors.ts";
+import type { DataNode, Serializer } from "../plugin/index.ts";
+import type { Owned, Registry } from "./registry.ts";
+
+export interface WantedFormat {
+  /** `?format=`: media types or short names, separated by commas. It beats `accept`. */
+  format?: string | undefined;
+  accept?: string | undefined;
+}
+
+export interface Format extends Owned<Serializer> {
+  mediaType: string;
+  parameters: Record<string, string>;
+}
+
+/** The first format that the client wants and that the node can be written in. */
+export function negotiate(registry: Registry, node: Pick<DataNode, "family" | "specs">, wanted: WantedFormat): Format {
+  const ofFamily = registry.serializers.filter(({ part }) => part.family === node.family);
+  const general = ofFamily.filter(({ part }) => part.spec === undefined);
+  const special = (node.specs ?? []).flatMap(({ name }) => ofFamily.filter(({ part }) => part.spec === name));
+  const offered = [...special, ...general];
+  const asked = wanted.format || wanted.accept || "*/*";
+  for (const { name, parameters } of parseAccept(asked)) {
+    const usual = name === "*/*" ? DEFAULTS[node.family] : name === "image/*" ? "image/png" : name;
+    for (const serializer of offered) {
+      const { mediaTypes, extensions } = serializer.part;
+      const mediaType = extensions?.includes(usual.replace(/^\./, ""))
+        ? mediaTypes[0]
+        : mediaTypes.find((type) => covers(usual, type));
+      if (mediaType) return { ...serializer, mediaType, parameters };
+    }
+  }
+  const supported = [...new Set(offered.flatMap(({ part }) => part.mediaTypes))].join(", ");
+  throw new BeamtileError(
+    "not-acceptable",
+    `None of the media types requested (${asked}) is supported here. Supported: ${supported}.`,
+  );
+}
+
+const DEFAULTS: Record<DataNode["family"], string> = {
+  array: "application/octet-stream",
+  table: "application/vnd.apache.arrow.file",
+  container: "application/x-hdf5",
+};
+
+function covers(range: string, mediaType: string): boolean {
+  return range.endsWith("/*") ? mediaType.startsWith(range.slice(0, -1)) : range === mediaType;
+}
+
+/** Most wanted first. */
+function parseAccept(header: string): { name: string; parameters: Record<string, string> }[] {
+  return header
+    .split(",")
+    .map((range) => {
+      const [name = "", ...pairs] = range.split(";").map((part) => part.trim());
+      const { q = "1", ...parameters } = Object.fromEntries(pairs.map((pair) => pair.split("=", 2)));
+      return { name: name.toLowerCase(), parameters, quality: Number(q) };
+    })
+    .filter(({ quality }) => quality > 0)
+    .sort((a, b) => b.quality - a.quality);
+}

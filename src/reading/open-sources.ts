@@ -1,0 +1,151 @@
+import { hash } from "node:crypto";
+import { statSync } from "node:fs";
+import { basename } from "node:path";
+import { LRUCache } from "lru-cache";
+import { BeamtileError, isBeamtileError, messageOf, systemCodeOf, unreadable } from "../model/errors.ts";
+import type { Json, JsonObject } from "../model/json.ts";
+import { parseJson } from "../model/json-parse.ts";
+import { stringifyJson } from "../model/json-write.ts";
+import type { DataNode } from "../plugin/index.ts";
+import type { Confinement } from "./confinement.ts";
+import type { Registry } from "./registry.ts";
+import type { SourceRef } from "./target.ts";
+
+const MAX_OPEN_SOURCES = 64;
+/** Checking every file of a long stack would cost more than reading a frame. */
+const MAX_WATCHED_PATHS = 64;
+/** An open file keeps its disk space after deletion, and its file system from being unmounted. */
+const IDLE_MS = 60_000;
+/** A file's times are coarse: one written this recently may change again without their showing it. */
+const SETTLING_MS = 20;
+
+const ABSENT = "absent";
+
+/** A source's top node, with the state of every file that it depends on. */
+export class OpenSource {
+  node!: DataNode;
+  memo: string | null = null;
+  /** False if the data could change without `version` showing it. */
+  isVersioned = true;
+  private readonly stamps = new Map<string, string>();
+  private readonly releases: (() => void)[] = [];
+  private isUnsettled = false;
+  private users = 1;
+
+  static async open(ref: SourceRef, registry: Registry, confinement: Confinement): Promise<OpenSource> {
+    const adapter = registry.adapterFor(ref.mediaType);
+    if (!adapter) throw unreadable(`No adapter reads the media type ${ref.mediaType}.`);
+    const source = new OpenSource();
+    const confine = (path: string) => confinement.confine(path);
+    const dependOn = (path: string) => source.watch(path, confine(path));
+    const [path = ""] = ref.paths;
+    source.isVersioned = ref.paths.length <= MAX_WATCHED_PATHS;
+    for (const each of source.isVersioned ? ref.paths : []) {
+      dependOn(each);
+      if (source.stamps.get(each) === ABSENT) throw new BeamtileError("gone", `${basename(each)} is no longer there.`);
+    }
+    const state = source.version;
+    const [memoState, memo] = ref.memo ? (parseJson(ref.memo) as [string, Json]) : [];
+    try {
+      source.node = await adapter.part.open({
+        path,
+        paths: ref.paths,
+        mediaType: ref.mediaType,
+        parameters: parseJson(ref.parameters) as JsonObject,
+        files: { confine, dependOn },
+        memo: memoState === state ? memo : undefined,
+        remember(value) {
+          source.memo = stringifyJson([state, value]);
+        },
+        onClose: (release) => source.releases.push(release),
+      });
+      if (!["array", "table", "container"].includes(source.node?.family)) throw new Error("it returned no node");
+      return source;
+    } catch (error) {
+      source.release();
+      if (isBeamtileError(error) || systemCodeOf(error)?.match(/^E[A-Z]+$/)) throw error;
+      throw unreadable(
+        `The ${ref.mediaType} adapter of ${adapter.plugin} cannot read ${basename(path)}: ${messageOf(error)}`,
+        error,
+      );
+    }
+  }
+
+  get version(): string {
+    return hash("sha1", [...this.stamps.values()].join(" "), "base64url");
+  }
+
+  isCurrent(): boolean {
+    if (this.isUnsettled) return false;
+    for (const [path, stamp] of this.stamps) if (stateOf(path).stamp !== stamp) return false;
+    return true;
+  }
+
+  retain(): this {
+    this.users++;
+    return this;
+  }
+
+  release(): void {
+    if (--this.users > 0) return;
+    for (const release of this.releases.toReversed()) {
+      try {
+        release();
+      } catch {
+        // A file that will not close must not fail the request that happened to evict it.
+      }
+    }
+  }
+
+  private watch(path: string, realPath: string): string {
+    if (this.stamps.has(path)) return realPath;
+    const { stamp, isFolder, age } = stateOf(path);
+    this.stamps.set(path, stamp);
+    if (Math.abs(age) < SETTLING_MS) this.isUnsettled = true;
+    if (isFolder || this.isUnsettled) this.isVersioned = false;
+    return realPath;
+  }
+}
+
+function stateOf(path: string): { stamp: string; isFolder: boolean; age: number } {
+  try {
+    const stats = statSync(path);
+    const stamp = `${stats.ino}:${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}`;
+    return { stamp, isFolder: stats.isDirectory(), age: Date.now() - stats.ctimeMs };
+  } catch (error) {
+    if (systemCodeOf(error) !== "ENOENT" && systemCodeOf(error) !== "ENOTDIR") throw error;
+    return { stamp: ABSENT, isFolder: false, age: Number.POSITIVE_INFINITY };
+  }
+}
+
+/** A worker's cache of open files. Each use checks that the files are still as they were. */
+export class OpenSources {
+  private readonly cache = new LRUCache<string, OpenSource>({
+    max: MAX_OPEN_SOURCES,
+    ttl: IDLE_MS,
+    dispose: (source) => source.release(),
+  });
+
+  constructor(
+    private readonly registry: Registry,
+    private readonly confinement: Confinement,
+  ) {
+    setInterval(() => this.cache.purgeStale(), IDLE_MS).unref();
+  }
+
+  /** The caller releases it. */
+  async acquire(ref: SourceRef): Promise<OpenSource> {
+    const cached = this.cache.get(ref.id, { updateAgeOnGet: true });
+    if (cached?.isCurrent()) return cached.retain();
+    const source = await this.openOnce(ref);
+    this.cache.set(ref.id, source);
+    return source.retain();
+  }
+
+  /** Opens files afresh and leaves them out of the cache, so that indexing evicts nothing. The caller releases it. */
+  openOnce(ref: SourceRef): Promise<OpenSource> {
+    // A library may share one handle between two opens of a file, and with it what it has cached.
+    this.cache.delete(ref.id);
+    return OpenSource.open(ref, this.registry, this.confinement);
+  }
+}

@@ -1,0 +1,110 @@
+import { blockShapeOf, blocksOf, shapeOfBox } from "../model/box.ts";
+import { sizeOf } from "../model/dtype.ts";
+import { isBeamtileError, messageOf, unreadable } from "../model/errors.ts";
+import { stringifyJson } from "../model/json-write.ts";
+import type { ArrayNode, DataNode, Output, WriteOptions } from "../plugin/index.ts";
+import { etagOf, isCurrent } from "./etag.ts";
+import type { Lease } from "./lease.ts";
+import { type Format, negotiate, type WantedFormat } from "./negotiation.ts";
+import { allocatePiece, type Piece, packPieces, releasePiece } from "./pieces.ts";
+import type { Registry } from "./registry.ts";
+import { type Selection, select } from "./selection.ts";
+import { SizeLimit } from "./size-limit.ts";
+import type { Target } from "./target.ts";
+
+const RAW_BYTES = "application/octet-stream";
+const MAX_HASHED_BYTES = 1024 * 1024;
+
+export interface ReadRequest extends WantedFormat {
+  target: Target;
+  selection: Selection;
+  maxBytes: number;
+  ifNoneMatch?: string | undefined;
+}
+
+export interface ReplyStart {
+  mediaType: string;
+  headers: Record<string, string>;
+  etag: string | undefined;
+  /** Of the whole body, if it is known beforehand. */
+  length: number | undefined;
+  /** Absent if the client's copy is current. */
+  first: Piece | undefined;
+}
+
+export type Pieces = AsyncGenerator<Piece, void>;
+
+/** Does all that can refuse a request, and makes the first piece, so that a failure still has a status to carry it. */
+export async function startReply(
+  registry: Registry,
+  lease: Lease,
+  request: ReadRequest,
+): Promise<[ReplyStart, Pieces?]> {
+  const { target, selection } = request;
+  const whole = await lease.find(target);
+  const selected = await select(whole, selection);
+  const format = negotiate(registry, whole, request);
+  const node = new SizeLimit(request.maxBytes).apply(selected.node);
+  const start = { mediaType: format.mediaType, headers: selected.headers, length: undefined, first: undefined };
+
+  // A container's export may come to read other files, through links.
+  const version = node.family === "container" ? undefined : lease.version;
+  const identity = [
+    version,
+    target.source?.id,
+    target.inside,
+    target.annotations,
+    selection,
+    format.mediaType,
+    format.parameters,
+  ];
+  let etag = version && etagOf(stringifyJson(identity));
+  if (isCurrent(request.ifNoneMatch, etag)) return [{ ...start, etag }];
+
+  const isRaw = node.family === "array" && format.mediaType === RAW_BYTES && format.part.spec === undefined;
+  const pieces = isRaw ? rawPieces(node) : packPieces(serialize(format, node, target.keys.at(-1) ?? "root"));
+  const first = (await pieces.next()).value as Piece;
+  if (!first.isLast) {
+    return [{ ...start, etag, first, length: isRaw ? sizeOf(node.shape) * node.dtype.itemsize : undefined }, pieces];
+  }
+  await pieces.return();
+  if (!etag && first.bytes.length <= MAX_HASHED_BYTES) etag = etagOf(first.bytes);
+  if (!isCurrent(request.ifNoneMatch, etag)) return [{ ...start, etag, first, length: first.bytes.length }];
+  releasePiece(first.bytes);
+  return [{ ...start, etag }];
+}
+
+/** The adapter writes straight into the memory that the socket sends. */
+async function* rawPieces(node: ArrayNode): Pieces {
+  const { itemsize } = node.dtype;
+  let left = sizeOf(node.shape) * itemsize;
+  if (left === 0) return yield { bytes: new Uint8Array(), isLast: true };
+  for (const box of blocksOf(node.shape, blockShapeOf(node.shape, itemsize))) {
+    const bytes = allocatePiece(sizeOf(shapeOfBox(box)) * itemsize);
+    try {
+      await node.read(box, bytes);
+    } catch (error) {
+      releasePiece(bytes);
+      throw error;
+    }
+    left -= bytes.length;
+    yield { bytes, isLast: left === 0 };
+  }
+}
+
+async function* serialize(
+  { plugin, part, mediaType, parameters }: Format,
+  node: DataNode,
+  name: string,
+): AsyncGenerator<Output> {
+  // Negotiation has matched the serializer to the node's family.
+  const write = part.write as (node: DataNode, options: WriteOptions) => ReturnType<typeof part.write>;
+  try {
+    const output = await write.call(part, node, { mediaType, parameters, name });
+    if (typeof output === "string" || output instanceof Uint8Array) yield output;
+    else yield* output;
+  } catch (error) {
+    if (isBeamtileError(error)) throw error;
+    throw unreadable(`The ${mediaType} serializer of ${plugin} cannot write this node: ${messageOf(error)}`, error);
+  }
+}

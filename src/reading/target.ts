@@ -1,0 +1,40 @@
+import type { StructureFamily } from "../model/structure.ts";
+
+// What crosses between threads. JSON goes as text, which keeps what a structured clone would lose.
+
+/** Files, and how to open them. */
+export interface SourceRef {
+  /** Equal for equal files and parameters. */
+  id: string;
+  mediaType: string;
+  paths: string[];
+  parameters: string;
+  memo: string | null;
+}
+
+/** A node, as a worker can find it without the catalog. */
+export interface Target {
+  /** The node's path, for messages and file names. */
+  keys: string[];
+  source?: SourceRef | undefined;
+  /** The keys that lead from the top of the source to the node. */
+  inside: string[];
+  /** The catalog's, which replace the file's own. */
+  annotations?: { metadata: string; specs: string } | undefined;
+  /** For a container without a source: its children. */
+  members?: Target[] | undefined;
+}
+
+export interface Description {
+  family: StructureFamily;
+  metadata: string;
+  specs: string;
+  structure: string;
+}
+
+/** A node inside a file. `keys` lead to it from the container that was listed. */
+export interface Member {
+  keys: string[];
+  /** Absent if only keys were asked for. */
+  description?: Description | undefined;
+}

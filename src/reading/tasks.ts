@@ -1,0 +1,91 @@
+import { dtypeString } from "../model/dtype.ts";
+import { BeamtileError } from "../model/errors.ts";
+import { parseJson } from "../model/json-parse.ts";
+import { stringifyJson } from "../model/json-write.ts";
+import type { Filter, PageRequest } from "../model/search.ts";
+import type { DataNode } from "../plugin/index.ts";
+import type { Confinement } from "./confinement.ts";
+import { describe } from "./describe.ts";
+import { detect } from "./detection.ts";
+import { Lease } from "./lease.ts";
+import { listMembers, memberFacets } from "./members.ts";
+import { OpenSources } from "./open-sources.ts";
+import type { Piece } from "./pieces.ts";
+import type { Registry } from "./registry.ts";
+import { type Pieces, type ReadRequest, startReply } from "./replies.ts";
+import type { SourceRef, Target } from "./target.ts";
+
+/** All that a worker can be asked to do. Arguments and results cross threads, so they are plain data. */
+export function createTasks(registry: Registry, confinement: Confinement) {
+  const sources = new OpenSources(registry, confinement);
+  const unfinished = new Map<number, { pieces: Pieces; lease: Lease }>();
+
+  async function withNode<Result>(target: Target, use: (node: DataNode) => Promise<Result>): Promise<Result> {
+    const lease = new Lease(sources);
+    try {
+      return await use(await lease.find(target));
+    } finally {
+      lease.end();
+    }
+  }
+
+  async function endReply(id: number): Promise<void> {
+    const reply = unfinished.get(id);
+    unfinished.delete(id);
+    await reply?.pieces.return().finally(() => reply.lease.end());
+  }
+
+  const parseFilter = (text: string) => parseJson(text) as unknown as Filter;
+
+  return {
+    detect: (path: string) => detect(registry, path),
+
+    /** Reads what the catalog keeps about some files. */
+    async inspect(ref: SourceRef) {
+      const source = await sources.openOnce(ref);
+      try {
+        const { node } = source;
+        const layout = node.family === "array" ? { shape: node.shape, dtype: dtypeString(node.dtype) } : undefined;
+        return { ...(await describe(node)), layout, memo: source.memo };
+      } finally {
+        source.release();
+      }
+    },
+
+    describe: (target: Target) => withNode(target, describe),
+
+    list: (target: Target, filter: string, page: PageRequest, keysOnly: boolean) =>
+      withNode(target, (node) => listMembers(node, parseFilter(filter), page, keysOnly)),
+
+    facets: (target: Target, filter: string, fields: string[]) =>
+      withNode(target, async (node) => stringifyJson(await memberFacets(node, parseFilter(filter), fields))),
+
+    async startReply(id: number, request: ReadRequest) {
+      const lease = new Lease(sources);
+      try {
+        const [start, pieces] = await startReply(registry, lease, request);
+        if (pieces) unfinished.set(id, { pieces, lease });
+        return start;
+      } finally {
+        if (!unfinished.has(id)) lease.end();
+      }
+    },
+
+    async nextPiece(id: number): Promise<Piece> {
+      let piece: Piece | undefined;
+      try {
+        piece = (await unfinished.get(id)?.pieces.next())?.value ?? undefined;
+        if (!piece) throw new BeamtileError("internal", "The reply has ended.");
+        return piece;
+      } finally {
+        if (!piece || piece.isLast) await endReply(id);
+      }
+    },
+
+    endReply,
+  };
+}
+
+export type Tasks = ReturnType<typeof createTasks>;
+export type TaskName = keyof Tasks;
+export type TaskResult<Name extends TaskName> = Awaited<ReturnType<Tasks[Name]>>;

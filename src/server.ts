@@ -1,0 +1,116 @@
+import { hash } from "node:crypto";
+import type { AddressInfo } from "node:net";
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { newSecret } from "./auth/secrets.ts";
+import { SingleUser } from "./auth/single-user.ts";
+import { createApp } from "./http/app.ts";
+import type { HttpSettings } from "./http/context.ts";
+import { listen, stopListening } from "./http/listener.ts";
+import { Indexer } from "./indexing/indexer.ts";
+import { countAllFiles, type FileCounts } from "./indexing/report.ts";
+import { invalid } from "./model/errors.ts";
+import type { Log } from "./model/log.ts";
+import { openTrees, readableFoldersOf } from "./mounts.ts";
+import type { ServerOptions } from "./options.ts";
+import { VERSION } from "./package.ts";
+import { Confinement } from "./reading/confinement.ts";
+import { Pool } from "./reading/pool.ts";
+import { Registry } from "./reading/registry.ts";
+import { type Mount, Tree } from "./tree/tree.ts";
+
+const QUIET_LOG: Log = { debug() {}, info() {}, warn: console.warn, error: console.error };
+
+export interface RunningServer {
+  /** Without a final slash. */
+  url: string;
+  apiKey: string;
+  /** Resolves when the first pass of indexing is over. */
+  indexed: Promise<void>;
+  /** How many files indexing has found, and dealt with, so far. */
+  progress(): { found: number; done: number };
+  countFiles(): Promise<FileCounts>;
+  /** Looks for added, changed and removed files now. */
+  rescan(): Promise<void>;
+  /** Finishes running requests, then lets go of the port, the threads and the catalogs. */
+  close(): Promise<void>;
+}
+
+/** Starts a server inside this program. It answers at once, and indexes in the background. */
+export async function startServer(options: ServerOptions = {}): Promise<RunningServer> {
+  const undo: (() => unknown)[] = [];
+  let closing: Promise<void> | undefined;
+  const closeAll = async () => {
+    for (const step of undo.toReversed()) await step();
+  };
+  const close = () => {
+    closing ??= closeAll();
+    return closing;
+  };
+  try {
+    return { ...(await assemble(options, (step) => undo.push(step))), close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+/** Puts the parts together. What `onClose` is given runs in reverse order. */
+async function assemble(options: ServerOptions, onClose: (step: () => unknown) => void) {
+  const { host = "127.0.0.1", apiKey = newSecret(), log = QUIET_LOG } = options;
+  if (!/^[A-Za-z0-9]+$/.test(apiKey)) throw invalid("The API key must be made of letters and digits.");
+  const settings = httpSettingsOf(options);
+  const treeOptions = options.trees ?? [options];
+  const readable = treeOptions.flatMap(readableFoldersOf);
+  const confinement = new Confinement(readable);
+
+  const modules = (options.plugins ?? []).map((path) => pathToFileURL(path).href);
+  const plugins = {
+    modules: [...modules, new URL("./builtins.js", import.meta.url).href],
+    extensions: { ...options.extensions },
+  };
+  const registry = await Registry.load(plugins);
+  const trees = await openTrees(treeOptions, (catalog) => onClose(() => catalog.close()));
+  const pool = new Pool({ plugins, readable, threads: options.threads, deadlineMs: options.readDeadlineMs });
+
+  const indexers = new Map<Mount, Indexer>();
+  for (const tree of trees) {
+    const { directory, keepExtensions = false, includeExtensions } = tree.options;
+    if (directory === undefined) continue;
+    const rules = { directory: resolve(directory), keepExtensions, includeExtensions };
+    const edition = hash(
+      "sha1",
+      JSON.stringify([VERSION, rules.directory, modules, plugins.extensions]),
+      "base64url",
+    ).slice(0, 8);
+    indexers.set(tree, new Indexer({ ...rules, edition, catalog: tree.catalog, pool, registry, confinement, log }));
+  }
+  const eachIndexer = <Result>(use: (indexer: Indexer) => Result) => [...indexers.values()].map(use);
+  onClose(() => Promise.all([...eachIndexer((indexer) => indexer.stop()), pool.close()]));
+
+  const auth = new SingleUser(apiKey, options.public ?? false);
+  const app = createApp({ settings, tree: new Tree(trees, pool), pool, registry, confinement, indexers, auth, log });
+  const listener = await listen(app, host, options.port ?? 0, log);
+  onClose(() => stopListening(listener));
+
+  const rescan = async () => void (await Promise.all(eachIndexer((indexer) => indexer.scan())));
+  const total = (count: "found" | "done") => eachIndexer(({ progress }) => progress[count]).reduce((a, b) => a + b, 0);
+  return {
+    url: `http://${host.includes(":") ? `[${host}]` : host}:${(listener.address() as AddressInfo).port}${settings.rootPath}`,
+    apiKey,
+    indexed: rescan().then(() => pool.warm()),
+    progress: () => ({ found: total("found"), done: total("done") }),
+    countFiles: () => countAllFiles(indexers.keys()),
+    rescan,
+  };
+}
+
+function httpSettingsOf(options: ServerOptions): HttpSettings {
+  return {
+    version: VERSION,
+    rootPath: (options.rootPath ?? "").replace(/^\/*/, "/").replace(/\/+$/, ""),
+    allowOrigins: options.allowOrigins ?? [],
+    responseBytesizeLimit: options.responseBytesizeLimit ?? 300_000_000,
+    exposeRawAssets: options.exposeRawAssets ?? true,
+  };
+}

@@ -1,0 +1,63 @@
+import { LRUCache } from "lru-cache";
+import type { Catalog } from "../catalog/catalog.ts";
+import { descendantsOf, keysOf, type Node } from "../catalog/nodes.ts";
+import { sourceOf } from "../catalog/sources.ts";
+import { badRequest, unreadable } from "../model/errors.ts";
+import { pathOfUri, sourceRef } from "../reading/source-ref.ts";
+import type { SourceRef, Target } from "../reading/target.ts";
+
+export const MAX_EXPORTED_NODES = 10_000;
+const MAX_CACHED_PATHS = 200_000;
+
+/** Describes catalog nodes to workers. */
+export class Targets {
+  // A node's row holds the version of its source, so an entry can never be stale.
+  private readonly sources = new LRUCache<string, SourceRef>({
+    maxSize: MAX_CACHED_PATHS,
+    sizeCalculation: ({ paths, memo }) => 4 + paths.length + Math.floor((memo?.length ?? 0) / 100),
+  });
+
+  constructor(
+    private readonly catalog: Catalog,
+    private readonly mountKeys: readonly string[],
+  ) {}
+
+  /** A node that has a source, or something inside it. */
+  async ofData(node: Node, inside: string[]): Promise<Target> {
+    return { ...this.withoutData(node, inside), source: await this.sourceRefOf(node) };
+  }
+
+  /** A container with its descendants, or with just the children in `fields` and theirs. */
+  async ofSubtree(top: Node, fields?: readonly string[]): Promise<Target> {
+    const nodes = await descendantsOf(this.catalog.reader, top, MAX_EXPORTED_NODES + 1, fields);
+    if (nodes.length > MAX_EXPORTED_NODES) {
+      throw badRequest(`An export holds at most ${MAX_EXPORTED_NODES} nodes. Ask for a container deeper down.`);
+    }
+    const root: Target = { ...this.withoutData(top, []), members: [] };
+    const containers = new Map([[top.id, root]]);
+    for (const node of nodes) {
+      const target =
+        node.sourceVersion > 0 ? await this.ofData(node, []) : { ...this.withoutData(node, []), members: [] };
+      containers.get(node.parentId as number)?.members?.push(target);
+      containers.set(node.id, target);
+    }
+    return root;
+  }
+
+  private withoutData(node: Node, inside: string[]): Target {
+    const annotations = inside.length === 0 ? { metadata: node.metadata, specs: node.specs } : undefined;
+    return { keys: [...this.mountKeys, ...keysOf(node), ...inside], inside, annotations };
+  }
+
+  private async sourceRefOf(node: Node): Promise<SourceRef> {
+    const key = `${node.id} ${node.sourceVersion}`;
+    const cached = this.sources.get(key);
+    if (cached) return cached;
+    const source = await sourceOf(this.catalog.reader, node.id);
+    if (!source) throw unreadable("The node has no data.");
+    const paths = source.assets.map(({ uri }) => pathOfUri(uri));
+    const ref = sourceRef(source.mediaType, paths, source.parameters, source.memo);
+    this.sources.set(key, ref);
+    return ref;
+  }
+}

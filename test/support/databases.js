@@ -1,0 +1,18 @@
+import { randomUUID } from "node:crypto";
+import { join } from "node:path";
+import postgres from "postgres";
+import { inject } from "vitest";
+import { temporaryFolder } from "./folders.js";
+
+/** For `describe.each`: whatever touches the catalog is tested on both. */
+export const DATABASES = ["sqlite", "postgresql"];
+
+/** The URI of a new, empty database. */
+export async function newDatabase(kind = "sqlite") {
+  if (kind === "sqlite") return `sqlite:///${join(temporaryFolder(), "catalog.db")}`;
+  const name = `test_${randomUUID().replaceAll("-", "")}`;
+  const admin = postgres(inject("postgres"));
+  await admin`create database ${admin(name)}`;
+  await admin.end();
+  return inject("postgres").replace(/[^/]*$/, name);
+}

@@ -1,0 +1,8 @@
+import { startPostgres } from "../../scripts/lib/postgres.js";
+
+/** TEST_POSTGRES names a throwaway server that is running already, which saves starting one. */
+export default async function setup(project) {
+  const server = process.env.TEST_POSTGRES ? { uri: process.env.TEST_POSTGRES } : await startPostgres();
+  project.provide("postgres", server.uri);
+  return server.stop;
+}
