@@ -2,13 +2,15 @@ import type { Adapter } from "beamtile/plugin";
 import { columns, csv, tsv } from "./columns/index.ts";
 import { hdf4 } from "./hdf4.ts";
 import { hdf5 } from "./hdf5/index.ts";
-import { jpegAdapter } from "./jpeg/index.ts";
-import { npyAdapter, npzAdapter } from "./npy/index.ts";
+import { jpeg } from "./jpeg/index.ts";
+import { npy, npz } from "./npy/index.ts";
 import { orsoBinary, orsoText } from "./orso/index.ts";
-import { pngAdapter } from "./png/index.ts";
+import { png } from "./png/index.ts";
+import { sequences } from "./sequence/index.ts";
 import { spec } from "./spec/index.ts";
-import { tiffAdapter } from "./tiff/index.ts";
+import { tiff } from "./tiff/index.ts";
 import { xdi } from "./xdi/index.ts";
+import { zarr } from "./zarr/index.ts";
 
 /** Each entry names a format and loads its reader on first use, which keeps start-up short. */
 export const adapters: Adapter[] = [
@@ -17,13 +19,15 @@ export const adapters: Adapter[] = [
   columns,
   csv,
   tsv,
-  npyAdapter,
-  npzAdapter,
-  tiffAdapter,
-  pngAdapter,
-  jpegAdapter,
+  npy,
+  npz,
+  tiff,
+  png,
+  jpeg,
   orsoBinary,
   orsoText,
   spec,
   xdi,
+  zarr,
+  ...sequences,
 ];

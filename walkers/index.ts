@@ -1,5 +1,7 @@
 import type { Walker } from "beamtile/plugin";
 import { fileWalker } from "./file.ts";
+import { sequenceWalker } from "./sequence.ts";
+import { zarrWalker } from "./zarr.ts";
 
 /** In the order in which they get a folder. */
-export const walkers: Record<string, Walker> = { file: fileWalker };
+export const walkers: Record<string, Walker> = { zarr: zarrWalker, sequence: sequenceWalker, file: fileWalker };

@@ -1,4 +1,3 @@
-import { statSync } from "node:fs";
 import type { Awaitable, StridedBytes } from "beamtile/plugin";
 import { LRUCache } from "lru-cache";
 
@@ -14,12 +13,6 @@ const pieces = new LRUCache<string, StridedBytes>({
   ttlAutopurge: true,
   updateAgeOnGet: true,
 });
-
-/** Text that changes whenever the file does. */
-export function versionOf(path: string): string {
-  const stats = statSync(path, { bigint: true });
-  return `${stats.dev}:${stats.ino}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
-}
 
 /**
  * A reply is read a block at a time, so a large compressed piece is asked for several times in a row.

@@ -4,11 +4,12 @@ import {
   contiguousLayout,
   copyBox,
   type JsonObject,
+  type OpenFile,
   type ScalarType,
   sizeOf,
   unreadable,
 } from "beamtile/plugin";
-import { decodeOnce, versionOf } from "./cache.ts";
+import { decodeOnce } from "./cache.ts";
 import { checkDecodedSize, MAX_IMAGE_BYTES } from "./limits.ts";
 
 export interface Picture {
@@ -22,11 +23,13 @@ export interface Picture {
 }
 
 /** An image that can only be decoded whole. One channel makes a 2-D array. */
-export function pictureNode(path: string, { height, width, channels, dtype, metadata, decode }: Picture): ArrayNode {
+export function pictureNode(
+  { version }: OpenFile,
+  { height, width, channels, dtype, metadata, decode }: Picture,
+): ArrayNode {
   const shape = channels === 1 ? [height, width] : [height, width, channels];
   if (shape.includes(0)) throw unreadable("The image has a width or height of zero.");
   checkDecodedSize(`The image of ${width} by ${height} pixels`, sizeOf(shape) * dtype.itemsize, MAX_IMAGE_BYTES);
-  const version = versionOf(path);
   const load = async () => ({ bytes: await decode(), ...contiguousLayout(shape, dtype.itemsize) });
   const read: ArrayNode["read"] = async (box, out) =>
     copyBox(await decodeOnce(version, load), box, dtype.itemsize, out);

@@ -4,7 +4,7 @@ export function hasJpegSignature(head: Uint8Array): boolean {
   return String.fromCharCode(...head.subarray(0, 3)) === "\xff\xd8\xff";
 }
 
-export const jpegAdapter: Adapter = {
+export const jpeg: Adapter = {
   mediaType: "image/jpeg",
   extensions: [".jpg", ".jpeg"],
   recognises: ({ head }) => hasJpegSignature(head),

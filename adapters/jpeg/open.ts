@@ -15,7 +15,7 @@ export function openJpeg(input: AdapterInput): ArrayNode {
   }
   const header = readJpegHeader((position, length) => file.read(position, length));
   const end = endOfImage(file, header.scanOffset);
-  return pictureNode(input.path, { ...header, dtype: scalarType("u1"), decode: () => decodeJpeg(file.read(0, end)) });
+  return pictureNode(file, { ...header, dtype: scalarType("u1"), decode: () => decodeJpeg(file.read(0, end)) });
 }
 
 /** Searches backwards, since cameras add data of their own after the image. */

@@ -10,7 +10,7 @@ import {
   sizeOf,
   unreadable,
 } from "beamtile/plugin";
-import { decodeOnce, versionOf } from "../decoding/cache.ts";
+import { decodeOnce } from "../decoding/cache.ts";
 import { checkDecodedSize, MAX_CHUNK_BYTES } from "../decoding/limits.ts";
 import { withoutPadding } from "./descr.ts";
 import { readNpyHeader } from "./header.ts";
@@ -26,14 +26,13 @@ const MAX_DEFLATED_BYTES = 8 * 1024 ** 3;
 
 export function openNpz(input: AdapterInput): ContainerNode {
   const file = keepOpen(input, input.path);
-  const version = versionOf(input.path);
   const inflater = new Inflater(file);
   input.onClose(() => inflater.close());
 
   const openMember = (member: ZipMember) => {
     if (member.encrypted) throw unreadable(`${member.name} in the archive is encrypted.`);
     if (member.method === STORED) return npyAt(file, dataOffsetOf(file, member), member.compressedSize);
-    if (member.method === DEFLATED) return deflatedNpy(inflater, member, version);
+    if (member.method === DEFLATED) return deflatedNpy(inflater, member, file.version);
     throw unreadable(`${member.name} uses zip method ${member.method}. Only stored and deflated members can be read.`);
   };
 

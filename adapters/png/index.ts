@@ -4,7 +4,7 @@ export function hasPngSignature(head: Uint8Array): boolean {
   return String.fromCharCode(...head.subarray(0, 8)) === "\x89PNG\r\n\x1a\n";
 }
 
-export const pngAdapter: Adapter = {
+export const png: Adapter = {
   mediaType: "image/png",
   extensions: [".png"],
   recognises: ({ head }) => hasPngSignature(head),

@@ -46,7 +46,7 @@ export function openPng(input: AdapterInput): ArrayNode {
   }
   const header = parseHeader(contentOf(first));
   const notes = chunks.filter(({ type, length }) => /^(PLTE|tEXt|zTXt|iTXt)$/.test(type) && length <= MAX_NOTE_BYTES);
-  return pictureNode(input.path, {
+  return pictureNode(file, {
     ...header,
     metadata: objectFrom(notes.slice(0, MAX_NOTES).flatMap((chunk) => parseNote(chunk.type, contentOf(chunk)))),
     decode: () => decodePixels(header, Buffer.concat(pixels.map(contentOf))),

@@ -1,5 +1,4 @@
 import { type AdapterInput, type ArrayNode, keepOpen, mergeObjects, sizeOf } from "beamtile/plugin";
-import { versionOf } from "../decoding/cache.ts";
 import { reshapeBox, stackReader } from "../decoding/frames.ts";
 import { Directory, TiffFile } from "./directory.ts";
 import { tagMetadata } from "./metadata.ts";
@@ -19,20 +18,20 @@ export function openTiff(input: AdapterInput): ArrayNode {
     read:
       "plainOffset" in storage
         ? plainReader(first, shape, storage.plainOffset)
-        : pagesReader(series, storage.directoryOffsets, versionOf(input.path)),
+        : pagesReader(series, storage.directoryOffsets),
   };
 }
 
-function pagesReader({ first, shape }: Series, directoryOffsets: number[], version: string): ArrayNode["read"] {
+function pagesReader({ first, shape }: Series, directoryOffsets: number[]): ArrayNode["read"] {
   // Only the latest page is kept, so that an open file of many pages takes little memory.
-  let latest = { offset: first.directory.offset, read: pageReader(first, version) };
+  let latest = { offset: first.directory.offset, read: pageReader(first) };
   let stackAxes = 0;
   while (sizeOf(shape.slice(0, stackAxes)) < directoryOffsets.length) stackAxes++;
 
   return stackReader(shape.slice(0, stackAxes), (frame, box, out) => {
     const offset = directoryOffsets[frame] as number;
     if (offset !== latest.offset) {
-      latest = { offset, read: pageReader(readPage(new Directory(first.directory.tiff, offset)), version) };
+      latest = { offset, read: pageReader(readPage(new Directory(first.directory.tiff, offset))) };
     }
     return latest.read(reshapeBox(box, shape.slice(stackAxes), first.shape), out);
   });

@@ -33,7 +33,7 @@ export function plainReader(page: Page, shape: readonly number[], offset: number
 }
 
 /** Reads boxes of `page.shape`, from only the segments that they touch. Throws at once if it could not decode them. */
-export function pageReader(page: Page, version: string): ArrayNode["read"] {
+export function pageReader(page: Page): ArrayNode["read"] {
   checkDecodable(page);
   const plainOffset = plainOffsetOf(page);
   if (plainOffset !== undefined) return plainReader(page, page.shape, plainOffset);
@@ -47,7 +47,7 @@ export function pageReader(page: Page, version: string): ArrayNode["read"] {
     // A sparse file leaves out segments that are all zero.
     if (!page.byteCounts[segment]) return { bytes: new Uint8Array(itemsize), offset: 0, strides: index.map(() => 0) };
     try {
-      const key = `${version}:${page.directory.offset}:${segment}`;
+      const key = `${page.directory.tiff.file.version}:${page.directory.offset}:${segment}`;
       return await decodeOnce(key, async () => ({ bytes: await decodeSegment(page, segment), ...layout }));
     } catch (error) {
       if (isBeamtileError(error)) throw error;

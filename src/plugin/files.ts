@@ -3,7 +3,7 @@ import { basename } from "node:path";
 import { type Box, shapeOfBox } from "../model/box.ts";
 import { sizeOf } from "../model/dtype.ts";
 import { unreadable } from "../model/errors.ts";
-import { contiguousLayout, copyStrided, type Layout, narrowLayout } from "../model/strided.ts";
+import { contiguousLayout, copyStrided, type Layout, narrowLayout, type StridedBytes } from "../model/strided.ts";
 
 // Reading up to this much to pick items out of it is cheaper than a system call for each.
 const WINDOW_BYTES = 256 * 1024;
@@ -12,6 +12,8 @@ let window: Uint8Array | undefined;
 /** A file open for reading at any position. A read past its end throws, so a cut file never yields stale bytes. */
 export class OpenFile {
   readonly size: number;
+  /** Tells the file as it was when opened from any other, for use in the keys of a cache. */
+  readonly version: string;
   private readonly descriptor: number;
 
   constructor(readonly path: string) {
@@ -19,6 +21,7 @@ export class OpenFile {
     this.descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
     const stats = fstatSync(this.descriptor);
     this.size = stats.size;
+    this.version = `${stats.dev}:${stats.ino}:${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}`;
     if (!stats.isFile()) {
       this.close();
       throw unreadable(`${basename(path)} is not a regular file.`);
@@ -46,8 +49,12 @@ export class OpenFile {
 
   /** Reads `box` of an uncompressed array to `out`, in C order. `layout` places the array in the file. */
   readBox(layout: Layout, box: Box, itemsize: number, out: Uint8Array): void {
-    const shape = shapeOfBox(box);
-    this.gather(narrowLayout(layout, box), contiguousLayout(shape, itemsize), shape, itemsize, out);
+    this.readBoxTo(layout, box, itemsize, { bytes: out, ...contiguousLayout(shapeOfBox(box), itemsize) });
+  }
+
+  /** Like `readBox`, but to a part of a larger array. */
+  readBoxTo(layout: Layout, box: Box, itemsize: number, { bytes, ...to }: StridedBytes): void {
+    this.gather(narrowLayout(layout, box), to, shapeOfBox(box), itemsize, bytes);
   }
 
   private gather(from: Layout, to: Layout, shape: number[], itemsize: number, out: Uint8Array): void {

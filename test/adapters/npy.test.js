@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { readArray } from "beamtile/plugin";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { npyAdapter, npzAdapter } from "../../adapters/npy/index.ts";
+import { npy, npz } from "../../adapters/npy/index.ts";
 import { parseLiteral } from "../../adapters/npy/literal.ts";
 import { openWith } from "../support/adapters.js";
 import { alteredCopy, expectRefusedWhenCut, expectSameArray, referenceArrays } from "../support/arrays.js";
@@ -36,7 +36,7 @@ const { folder, cases } = referenceArrays(`
       archive.write("u2.npy")
       archive.filelist[0].file_size = 2 ** 40
 `);
-const adapterFor = (name) => (name.endsWith(".npz") ? npzAdapter : npyAdapter);
+const adapterFor = (name) => (name.endsWith(".npz") ? npz : npy);
 const open = (name) => openWith(adapterFor(name), join(folder, name));
 
 describe.each(Object.keys(cases))("%s", (name) => {
@@ -74,7 +74,7 @@ test("refuses a member over the limit", async () => {
 
 test("notices damage in a deflated member", async () => {
   const spoil = (bytes) => bytes.fill(7, bytes.length >> 1, (bytes.length >> 1) + 9);
-  const archive = await openWith(npzAdapter, alteredCopy(join(folder, "deflated.npz"), spoil));
+  const archive = await openWith(npz, alteredCopy(join(folder, "deflated.npz"), spoil));
   await expect(archive.get("blocks").then(readArray)).rejects.toThrow(/blocks.npy in the archive is damaged/);
 });
 

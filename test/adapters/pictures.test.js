@@ -2,8 +2,8 @@ import { join } from "node:path";
 import { readArray } from "beamtile/plugin";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { jpegAdapter } from "../../adapters/jpeg/index.ts";
-import { pngAdapter } from "../../adapters/png/index.ts";
+import { jpeg } from "../../adapters/jpeg/index.ts";
+import { png } from "../../adapters/png/index.ts";
 import { openWith } from "../support/adapters.js";
 import { alteredCopy, expectRefusedWhenCut, expectSameArray, referenceArrays } from "../support/arrays.js";
 
@@ -55,7 +55,7 @@ const { folder, cases } = referenceArrays(`
   case("trailer.jpg")
   photo.convert("CMYK").save("cmyk.jpg")
 `);
-const adapterFor = (name) => (name.endsWith(".png") ? pngAdapter : jpegAdapter);
+const adapterFor = (name) => (name.endsWith(".png") ? png : jpeg);
 const open = (name) => openWith(adapterFor(name), join(folder, name));
 const altered = (name, alter) => openWith(adapterFor(name), alteredCopy(join(folder, name), alter));
 

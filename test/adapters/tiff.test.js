@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { readArray, wholeBox } from "beamtile/plugin";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { tiffAdapter } from "../../adapters/tiff/index.ts";
+import { tiff } from "../../adapters/tiff/index.ts";
 import { openWith } from "../support/adapters.js";
 import { alteredCopy, expectRefusedWhenCut, expectSameArray, referenceArrays } from "../support/arrays.js";
 
@@ -73,8 +73,8 @@ const { folder, cases } = referenceArrays(`
   huge[-1, -1, -1] = 1.5
   huge.flush()
 `);
-const open = (name) => openWith(tiffAdapter, join(folder, `${name}.tif`));
-const altered = (name, alter) => openWith(tiffAdapter, alteredCopy(join(folder, `${name}.tif`), alter));
+const open = (name) => openWith(tiff, join(folder, `${name}.tif`));
+const altered = (name, alter) => openWith(tiff, alteredCopy(join(folder, `${name}.tif`), alter));
 
 test.each(Object.keys(cases))("reads %s as tifffile does", async (name) =>
   expectSameArray(await open(name), cases[name]),
@@ -116,7 +116,7 @@ test("refuses by name what it cannot decode", async () => {
 });
 
 test.each(["lzw-strips", "zstd-tiles", "plain-tiles"])("refuses %s wherever it is cut", (name) =>
-  expectRefusedWhenCut(tiffAdapter, join(folder, `${name}.tif`)),
+  expectRefusedWhenCut(tiff, join(folder, `${name}.tif`)),
 );
 
 test("refuses a stack of one directory that lacks its last frame", async () => {

@@ -1,0 +1,91 @@
+import {
+  type Box,
+  chunkPartsOf,
+  contiguousLayout,
+  copyStrided,
+  narrowLayout,
+  OpenFile,
+  type StridedBytes,
+  shapeOfBox,
+  sizeOf,
+} from "beamtile/plugin";
+import { decodeOnce } from "../decoding/cache.ts";
+import { checkDecodedSize, MAX_CHUNK_BYTES } from "../decoding/limits.ts";
+import { isShape } from "../npy/descr.ts";
+import { type Codec, damagedMetadata } from "./metadata.ts";
+import { shardingOf } from "./shard.ts";
+import { type ChunkSource, memorySource } from "./source.ts";
+import { applySteps, type Items, stepsOf } from "./steps.ts";
+
+/** Copies `box` of one chunk or shard to `to`. `version` tells its bytes from any others, for the cache. */
+export type ChunkReader = (source: ChunkSource, version: string, box: Box, to: StridedBytes) => Promise<void>;
+
+/** Throws at once if the codecs could not be undone. */
+export function chunkReader(codecs: Codec[], shape: number[], items: Items): ChunkReader {
+  const [first, ...rest] = codecs;
+  if (first?.name === "transpose") return transposedReader(first, rest, shape, items);
+  return first?.name === "sharding_indexed" ? shardReader(first, rest, shape, items) : itemReader(codecs, shape, items);
+}
+
+export function fillBox({ fill }: Items, box: Box, to: StridedBytes): void {
+  const shape = shapeOfBox(box);
+  const row = Buffer.alloc((shape.at(-1) ?? 1) * fill.length, fill);
+  const strides = shape.map((_, axis) => (axis === shape.length - 1 ? fill.length : 0));
+  copyStrided({ bytes: row, offset: 0, strides }, to, shape, fill.length);
+}
+
+export function narrow(to: StridedBytes, box: Box): StridedBytes {
+  return { bytes: to.bytes, ...narrowLayout(to, box) };
+}
+
+/** Nothing is moved twice: the box and its target are put in the stored order of axes. */
+function transposedReader({ configuration }: Codec, rest: Codec[], shape: number[], items: Items): ChunkReader {
+  const axes = shape.map((_, axis) => axis);
+  const { order: given } = configuration;
+  const order = given === "F" ? axes.toReversed() : given === "C" ? axes : given;
+  if (!isShape(order) || `${order.toSorted((a, b) => a - b)}` !== `${axes}`) throw damagedMetadata("order of axes");
+  const permute = <Item>(list: readonly Item[]) => order.map((axis) => list[axis] as Item);
+  const read = chunkReader(rest, permute(shape), items);
+  return (source, version, box, to) => read(source, version, permute(box), { ...to, strides: permute(to.strides) });
+}
+
+function shardReader({ configuration }: Codec, outer: Codec[], shape: number[], items: Items): ChunkReader {
+  const sharding = shardingOf(configuration, shape);
+  const read = chunkReader(sharding.codecs, sharding.chunkShape, items);
+  const steps = stepsOf(outer, items, 0);
+  return async (source, version, box, to) => {
+    const shard = steps.length > 0 ? memorySource(await applySteps(steps, source.read(0, source.size))) : source;
+    const storedChunk = sharding.open(shard);
+    for (const { index, inChunk, inBox } of chunkPartsOf(box, sharding.chunkShape)) {
+      const stored = await storedChunk(index);
+      if (stored) await read(memorySource(stored), `${version}:${index}`, inChunk, narrow(to, inBox));
+      else fillBox(items, inChunk, narrow(to, inBox));
+    }
+  };
+}
+
+function itemReader(codecs: Codec[], shape: number[], items: Items): ChunkReader {
+  const { itemsize } = items.dtype;
+  const size = sizeOf(shape) * itemsize;
+  const layout = contiguousLayout(shape, itemsize);
+  const steps = stepsOf(codecs, items, size);
+  if (steps.length > 0) checkDecodedSize("A chunk of the Zarr array", size, MAX_CHUNK_BYTES);
+  const checkSize = (found: number) => {
+    if (found !== size) throw new Error(`it holds ${found} bytes, where ${size} are expected`);
+  };
+
+  return async (source, version, box, to) => {
+    if (steps.length === 0 && source instanceof OpenFile) {
+      checkSize(source.size);
+      return source.readBoxTo(layout, box, itemsize, to);
+    }
+    const decode = async () => {
+      const bytes = await applySteps(steps, source.read(0, source.size));
+      checkSize(bytes.length);
+      return { bytes, ...layout };
+    };
+    const whole = sizeOf(shapeOfBox(box)) * itemsize === size;
+    const chunk = await (whole ? decode() : decodeOnce(version, decode));
+    copyStrided(narrow(chunk, box), to, shapeOfBox(box), itemsize);
+  };
+}

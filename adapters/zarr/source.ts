@@ -1,0 +1,30 @@
+import { existsSync } from "node:fs";
+import { type Awaitable, OpenFile } from "beamtile/plugin";
+
+/** The stored bytes of a chunk or shard: a file, or a part of one in memory. */
+export interface ChunkSource {
+  size: number;
+  /** Returns new memory. */
+  read(position: number, length: number): Uint8Array;
+}
+
+export function memorySource(bytes: Uint8Array): ChunkSource {
+  return {
+    size: bytes.length,
+    read: (position, length) => new Uint8Array(bytes.subarray(position, position + length)),
+  };
+}
+
+/** Undefined if there is no such file, which is how a store says that a key has no value. */
+export async function withFile<Result>(
+  path: string,
+  use: (file: OpenFile) => Awaitable<Result>,
+): Promise<Result | undefined> {
+  if (!existsSync(path)) return undefined;
+  const file = new OpenFile(path);
+  try {
+    return await use(file);
+  } finally {
+    file.close();
+  }
+}

@@ -1,0 +1,69 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { sequenceWalker } from "../../walkers/sequence.ts";
+
+const MEDIA_TYPES = { tif: "image/tiff", tiff: "image/tiff", npy: "application/x-npy", csv: "text/csv" };
+
+/** `sides` gives a file another shape, or with null makes it unreadable. */
+async function walk(names, sides = {}) {
+  const opened = [];
+  const entries = names.map((name) => {
+    const [, stem, extension] = /^(.*)\.(\w+)$/.exec(name);
+    return { name, stem, path: `/data/${name}`, isFolder: false, mediaType: MEDIA_TYPES[extension] };
+  });
+  const layoutOf = async ({ name }) => {
+    opened.push(name);
+    return sides[name] === null ? undefined : { shape: [sides[name] ?? 4, 4], dtype: "<u2" };
+  };
+  const claims = await sequenceWalker({ path: "/data", entries, layoutOf });
+  const stacks = Object.fromEntries(claims.map((claim) => [claim.longKey, claim.entries.map((entry) => entry.name)]));
+  return { claims, stacks, opened };
+}
+
+test("stacks each prefix and format apart, and opens no other file", async () => {
+  const stacked = ["f1.npy", "f1.tif", "f2.npy", "f2.tiff", "f10.tif"];
+  const { claims, stacks, opened } = await walk(["dark7.tif", "f.tif", ...stacked, "f1.csv", "f2.csv"]);
+  expect(stacks).toEqual({ "fN.tif": ["f1.tif", "f2.tiff", "f10.tif"], "fN.npy": ["f1.npy", "f2.npy"] });
+  expect(claims[0]).toMatchObject({ key: "f", mediaType: "multipart/related;type=image/tiff" });
+  expect(opened.sort()).toEqual(stacked.sort());
+});
+
+test("gives files with no prefix Tiled's key", async () => {
+  expect((await walk(["0001.tif", "0002.tif"])).claims[0].key).toBe("_unnamed");
+});
+
+test("leaves out a stray and an unreadable file, and reports them as gaps", async () => {
+  const names = [0, 1, 2, 3, 4, 8].map((number) => `f${number}.tif`);
+  const { claims, stacks } = await walk(names, { "f0.tif": 9, "f3.tif": null });
+  expect(stacks).toEqual({ "fN.tif": ["f1.tif", "f2.tif", "f4.tif", "f8.tif"] });
+  expect(claims[0].metadata.sequence).toEqual({
+    first: 1,
+    last: 8,
+    missing: 4,
+    gaps: [
+      [3, 3],
+      [5, 7],
+    ],
+  });
+});
+
+test("makes no stack of two shapes, of unreadable files, or of one number", async () => {
+  expect((await walk(["f1.tif", "f2.tif"], { "f2.tif": 5 })).claims).toEqual([]);
+  expect((await walk(["f1.tif", "f2.tif"], { "f1.tif": null, "f2.tif": null })).claims).toEqual([]);
+  expect((await walk(["f1.tif", "f01.tif"])).claims).toEqual([]);
+});
+
+test("of two files with one number, takes the one that is padded like the rest", async () => {
+  expect((await walk(["f1.tif", "f01.tif", "f02.tif"])).stacks["fN.tif"]).toEqual(["f01.tif", "f02.tif"]);
+  expect((await walk(["f01.tif", "f1.tif", "f2.tif"])).stacks["fN.tif"]).toEqual(["f1.tif", "f2.tif"]);
+});
+
+test("puts numbers of any size in order", () => {
+  const numbers = fc.uniqueArray(fc.bigInt(0n, 10n ** 20n), { minLength: 2 });
+  const ordered = fc.asyncProperty(numbers, async (shuffled) => {
+    const nameOf = (number) => `run_2_${number}.tif`;
+    const { stacks } = await walk(shuffled.map(nameOf));
+    expect(stacks["run_2_N.tif"]).toEqual([...shuffled].sort((a, b) => (a < b ? -1 : 1)).map(nameOf));
+  });
+  return fc.assert(ordered);
+});
