@@ -1,11 +1,16 @@
 import { type DataType, scalarType } from "../model/dtype.ts";
+import { invalid } from "../model/errors.ts";
 import { parseSlice, resolveSlice, selectedShape } from "../model/slice.ts";
 import type { ArrayStructure } from "../model/structure.ts";
+import { blocksIn, bytesIn } from "./array-blocks.ts";
 import { type ArrayData, decodeArray } from "./array-decode.ts";
+import { type ArrayInput, encodeArray } from "./array-encode.ts";
 import { fetchSelection, RAW_MEDIA_TYPE } from "./array-fetch.ts";
 import type { ReadOptions } from "./download.ts";
 import { ProtocolError } from "./errors.ts";
 import { ExportableNode } from "./exportable.ts";
+import { inParallel } from "./parallel.ts";
+import type { Abortable } from "./transport.ts";
 import type { Parameters } from "./urls.ts";
 
 export type Reduction = "sum" | "mean" | "min" | "max";
@@ -18,6 +23,13 @@ export interface ArrayPart {
   axis: number | readonly number[];
   /** One factor for each axis of the slice. */
   bin: readonly number[];
+}
+
+export interface PatchOptions extends Abortable {
+  /** Where the items go. Later axes may be left out. */
+  offset: number | readonly number[];
+  /** Lets the array grow to hold them. */
+  extend?: boolean;
 }
 
 export class ArrayNode extends ExportableNode<ArrayStructure, ArrayPart> {
@@ -52,6 +64,38 @@ export class ArrayNode extends ExportableNode<ArrayStructure, ArrayPart> {
     const [shape, dtype] = [headers.get("X-Beamtile-Shape") ?? "", headers.get("X-Beamtile-Dtype")];
     if (!dtype) throw new ProtocolError("The reply to a reduction does not give its data type.");
     return decodeArray(bytes, scalarType(dtype), shape.split(",").filter(Boolean).map(Number));
+  }
+
+  /** Replaces every item, a block at a time. */
+  async write(input: ArrayInput, { signal }: Abortable = {}): Promise<void> {
+    const array = encodeArray(input, this.dtype);
+    if (array.shape.join() !== this.shape.join()) {
+      throw invalid(`Data of the shape [${array.shape}] cannot replace an array of the shape [${this.shape}].`);
+    }
+    if (array.bytes.length === 0) return;
+    const put = (route: string, parameters: Parameters, bytes: Uint8Array, signal?: AbortSignal) =>
+      this.call(route, {
+        method: "PUT",
+        parameters,
+        upload: { mediaType: RAW_MEDIA_TYPE, bytes },
+        repeatable: true,
+        signal,
+      });
+    const blocks = [...blocksIn(this.structure.chunks)];
+    await inParallel(blocks, signal, ({ index, box }, signal) =>
+      blocks.length === 1
+        ? put(this.dataRoute, {}, array.bytes, signal)
+        : put("array/block", { block: index.join() }, bytesIn(array, box), signal),
+    );
+  }
+
+  /** Writes a part of the array, and updates `shape`. */
+  async patch(input: ArrayInput, { offset, extend, signal }: PatchOptions): Promise<void> {
+    const { bytes, shape } = encodeArray(input, this.dtype);
+    const parameters = { offset: offset.toString(), shape: shape.join(), extend };
+    const upload = { mediaType: RAW_MEDIA_TYPE, bytes };
+    const structure = await this.call(this.dataRoute, { method: "PATCH", parameters, upload, signal });
+    this.attributes = { ...this.attributes, structure };
   }
 
   protected parametersFor({ slice, reduce, axis, bin }: Partial<ArrayPart>): Parameters {

@@ -1,4 +1,5 @@
 import { ArrayNode } from "./array.ts";
+import { Auth } from "./auth.ts";
 import { Container } from "./container.ts";
 import { ProtocolError, UnsupportedError } from "./errors.ts";
 import { BytesNode, NestedNode, SparseNode } from "./other-nodes.ts";
@@ -6,7 +7,7 @@ import { TableNode } from "./table.ts";
 import { type Abortable, type ApiRequest, jsonOf, Transport, type TransportOptions } from "./transport.ts";
 import { keysOf, type Parameters, type Path, parseAddress, routeTo } from "./urls.ts";
 import { View } from "./view.ts";
-import type { About, Paged, Resource } from "./wire.ts";
+import type { About, AnalysisDescription, IndexedFile, IndexingStatus, Paged, Resource } from "./wire.ts";
 
 const NODE_CLASSES = {
   container: Container,
@@ -34,10 +35,27 @@ export class Client {
     readonly beamtileVersion: string | undefined,
   ) {}
 
+  get auth(): Auth {
+    return new Auth(this.transport, this.about.authentication.providers);
+  }
+
   /** The node at a path from the server's root. */
   async get(path: Path = [], { signal }: Abortable = {}): Promise<AnyNode> {
     const keys = keysOf(path);
     return this.nodeFrom(await this.describe(keys, { signal }), keys);
+  }
+
+  indexing({ signal }: Abortable = {}): Promise<IndexingStatus> {
+    return this.transport.json("indexing", { signal });
+  }
+
+  /** Every file that the server has seen, with the reason if it was skipped. */
+  indexedFiles({ status, signal }: { status?: IndexedFile["status"] } & Abortable = {}): View<IndexedFile> {
+    return this.list("indexing/files", { parameters: { status }, signal }, (file: IndexedFile) => file);
+  }
+
+  async analyses({ signal }: Abortable = {}): Promise<AnalysisDescription[]> {
+    return (await this.transport.json<Paged<AnalysisDescription>>("analysis", { signal })).data;
   }
 
   /** What the server says of a node now, without the children that it might inline. */

@@ -1,11 +1,16 @@
 import { invalid } from "../model/errors.ts";
 import type { Query } from "../model/query.ts";
 import type { ContainerStructure } from "../model/structure.ts";
+import type { ArrayNode } from "./array.ts";
+import { type ArrayInput, encodeArray } from "./array-encode.ts";
+import { type TableInput, tableOf, tableStructure } from "./arrow.ts";
 import type { AnyNode } from "./client.ts";
+import { APPENDABLE_TABLE, arrayStructure, type CreateArrayOptions, type CreateOptions, createNode } from "./create.ts";
 import { NotFoundError } from "./errors.ts";
 import { ExportableNode } from "./exportable.ts";
 import { KeysFilter } from "./queries.ts";
 import { type Criteria, type FacetOptions, type Facets, Selection } from "./selection.ts";
+import type { TableNode } from "./table.ts";
 import type { Abortable } from "./transport.ts";
 import { keysOf, type Parameters, type Path } from "./urls.ts";
 import type { View } from "./view.ts";
@@ -79,6 +84,26 @@ export class Container extends ExportableNode<ContainerStructure, ContainerPart>
       if (error instanceof NotFoundError) return false;
       throw error;
     }
+  }
+
+  createContainer(options: CreateOptions = {}): Promise<Container> {
+    return createNode(this.client, this.path, { family: "container" }, options);
+  }
+
+  async writeArray(input: ArrayInput, options: CreateArrayOptions = {}): Promise<ArrayNode> {
+    const array = encodeArray(input);
+    const source = { structure: arrayStructure(array, options) };
+    const fill = (node: ArrayNode) => node.write(array, options);
+    return createNode(this.client, this.path, { family: "array", source, fill }, options);
+  }
+
+  /** Only an `appendable` table takes more rows later. */
+  async writeTable(input: TableInput, options: CreateOptions & { appendable?: boolean } = {}): Promise<TableNode> {
+    const table = await tableOf(input);
+    const { appendable, signal } = options;
+    const source = { structure: await tableStructure(table), mimetype: appendable ? APPENDABLE_TABLE : undefined };
+    const fill = (node: TableNode) => (appendable ? node.append(table, { signal }) : node.write(table, { signal }));
+    return createNode(this.client, this.path, { family: "table", source, fill }, options);
   }
 
   protected parametersFor({ fields }: Partial<ContainerPart>): Parameters {

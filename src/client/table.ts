@@ -1,15 +1,17 @@
 import type { Table } from "apache-arrow";
 import { stringifyJson } from "../model/json-write.ts";
 import type { RowCondition } from "../model/row-selection.ts";
-import { ARROW_MEDIA_TYPE, type TableStructure } from "../model/structure.ts";
-import { decodeTable } from "./arrow.ts";
+import { ARROW_MEDIA_TYPE, ARROW_SCHEMA_PREFIX, type TableStructure } from "../model/structure.ts";
+import { decodeTable, encodeTable, type TableInput, tableOf } from "./arrow.ts";
 import type { Download, Progress, ReadOptions } from "./download.ts";
 import { mayBeTooLarge } from "./errors.ts";
 import { ExportableNode } from "./exportable.ts";
+import type { Abortable } from "./transport.ts";
 import { type Parameters, queryString } from "./urls.ts";
 
 /** Proxies refuse long URLs, so a longer list of columns goes in a body. */
 const MAX_QUERY_LENGTH = 2000;
+const PANDAS_LABELS = "__index_level_0__";
 
 export interface TablePart {
   columns: readonly string[];
@@ -20,6 +22,10 @@ export interface TablePart {
 }
 
 export type TableReadOptions = Partial<TablePart> & ReadOptions;
+
+interface PartitionOptions extends Abortable {
+  partition?: number;
+}
 
 export class TableNode extends ExportableNode<TableStructure, TablePart> {
   readonly structureFamily = "table";
@@ -38,7 +44,7 @@ export class TableNode extends ExportableNode<TableStructure, TablePart> {
     const parameters = this.parametersFor(options);
     try {
       const { bytes, headers } = await this.fetchArrow(this.dataRoute, parameters, options);
-      const table = await decodeTable(bytes);
+      const table = await this.decode(bytes, options);
       return { table, matches: Number(headers.get("X-Beamtile-Rows") ?? table.numRows) };
     } catch (error) {
       if (!mayBeTooLarge(error) || this.structure.npartitions < 2 || selectsRows(options)) throw error;
@@ -51,14 +57,43 @@ export class TableNode extends ExportableNode<TableStructure, TablePart> {
     partition: number,
     options: Pick<TableReadOptions, "columns"> & ReadOptions = {},
   ): Promise<Table> {
-    return decodeTable(
-      (await this.fetchArrow("table/partition", { partition, column: options.columns }, options)).bytes,
-    );
+    const { bytes } = await this.fetchArrow("table/partition", { partition, column: options.columns }, options);
+    return this.decode(bytes, options);
+  }
+
+  /** Replaces the rows of a partition: by default, the first. */
+  write(input: TableInput, options: PartitionOptions = {}): Promise<void> {
+    return this.upload("PUT", input, options);
+  }
+
+  /** Adds rows to a table that was made `appendable`. */
+  append(input: TableInput, options: PartitionOptions = {}): Promise<void> {
+    return this.upload("PATCH", input, options);
   }
 
   protected parametersFor(part: Partial<TablePart>): Parameters {
     if (selectsRows(part)) this.client.requireBeamtile("Row filters");
     return { column: part.columns, where: [part.where ?? []].flat().map(conditionText), rows: part.rows };
+  }
+
+  /** Tiled passes tables through pandas, which may add row labels that the stored table does not have. */
+  private async decode(bytes: Uint8Array, { columns }: Partial<TablePart>): Promise<Table> {
+    const table = await decodeTable(bytes);
+    const { names } = table.schema;
+    if (names.at(-1) !== PANDAS_LABELS) return table;
+    const wanted = columns ?? atob(this.structure.arrow_schema.slice(ARROW_SCHEMA_PREFIX.length));
+    return wanted.includes(PANDAS_LABELS) ? table : table.selectAt([...names.keys()].slice(0, -1));
+  }
+
+  private async upload(method: "PUT" | "PATCH", input: TableInput, { partition = 0, signal }: PartitionOptions) {
+    const upload = { mediaType: ARROW_MEDIA_TYPE, bytes: await encodeTable(await tableOf(input)) };
+    await this.call("table/partition", {
+      method,
+      parameters: { partition },
+      upload,
+      repeatable: method === "PUT",
+      signal,
+    });
   }
 
   private async readByPartition(options: TableReadOptions): Promise<Table> {

@@ -1,5 +1,6 @@
 import { messageOf } from "../model/errors.ts";
 import { stringifyJson } from "../model/json-write.ts";
+import type { WebSocketClass } from "./channel.ts";
 import { type CredentialOptions, Credentials, csrfToken, type Tokens } from "./credentials.ts";
 import { ClientError, ConnectionError, errorOf, ProtocolError } from "./errors.ts";
 import { parsePlainJson } from "./plain-json.ts";
@@ -12,6 +13,8 @@ export interface Abortable {
 
 export interface TransportOptions extends CredentialOptions, RetryOptions {
   fetch?: ((url: string, init: RequestInit) => Promise<Response>) | undefined;
+  /** For subscriptions, where there is no global one, as in Node 20. */
+  WebSocket?: WebSocketClass | undefined;
 }
 
 export interface ApiRequest extends Abortable {
@@ -31,6 +34,7 @@ export interface ApiRequest extends Abortable {
 export class Transport {
   readonly credentials: Credentials;
   readonly retry: RetryOptions;
+  readonly WebSocket: WebSocketClass | undefined;
   private readonly fetch: NonNullable<TransportOptions["fetch"]>;
 
   constructor(
@@ -40,6 +44,7 @@ export class Transport {
     const { fetch: given, retries, retryDelay } = options;
     // Browsers refuse a `fetch` that is called as the method of another object.
     this.fetch = (url, init) => (given ?? fetch)(url, init);
+    this.WebSocket = options.WebSocket ?? globalThis.WebSocket;
     this.retry = { retries, retryDelay };
     this.credentials = new Credentials(options, (refresh_token) =>
       this.json<Tokens>("auth/session/refresh", { method: "POST", json: { refresh_token }, anonymous: true }),

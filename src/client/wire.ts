@@ -49,3 +49,30 @@ export interface Paged<Entry> {
   links?: { next?: string | null };
   meta?: { count?: number };
 }
+
+/** A node's description as it was before a change. */
+export interface Revision {
+  revision_number: number;
+  attributes: { metadata: Metadata; specs: Spec[]; time_updated: string };
+}
+
+export interface IndexingStatus {
+  state: "indexing" | "idle";
+  seen: number;
+  served: number;
+  skipped: number;
+}
+
+export interface IndexedFile {
+  path: string;
+  status: "served" | "skipped";
+  node: string | null;
+  reason: string | null;
+}
+
+export interface AnalysisDescription {
+  name: string;
+  description: string;
+  /** A JSON Schema. */
+  parameters: Metadata;
+}

@@ -47,3 +47,9 @@ export type Management = "external" | "immutable" | "locked" | "writable";
 
 export const ARROW_MEDIA_TYPE = "application/vnd.apache.arrow.file";
 export const ARROW_SCHEMA_PREFIX = `data:${ARROW_MEDIA_TYPE};base64,`;
+
+/** A table's `arrow_schema`, from an IPC stream. That opens with its schema: a marker, a length, and so many bytes. */
+export function arrowSchemaUri(stream: Uint8Array): string {
+  const message = stream.subarray(0, 8 + new DataView(stream.buffer, stream.byteOffset).getInt32(4, true));
+  return ARROW_SCHEMA_PREFIX + btoa(Array.from(message, (byte) => String.fromCharCode(byte)).join(""));
+}

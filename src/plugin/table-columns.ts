@@ -1,6 +1,6 @@
 import type { Schema } from "apache-arrow";
 import { notFound } from "../model/errors.ts";
-import { ARROW_SCHEMA_PREFIX, type TableStructure } from "../model/structure.ts";
+import { arrowSchemaUri, type TableStructure } from "../model/structure.ts";
 import type { ArrayNode, TableNode } from "./nodes.ts";
 import { columnNamesOf } from "./tables.ts";
 
@@ -20,11 +20,9 @@ export async function tableStructureOf({ schema, partitions }: TableNode): Promi
   const { RecordBatchStreamWriter } = await import("apache-arrow");
   const writer = new RecordBatchStreamWriter().reset(undefined, schema);
   writer.close();
-  const stream = writer.toUint8Array(true);
-  const messageLength = 8 + new DataView(stream.buffer, stream.byteOffset).getInt32(4, true);
   const index = pandasIndexOf(schema);
   return {
-    arrow_schema: ARROW_SCHEMA_PREFIX + Buffer.from(stream.subarray(0, messageLength)).toString("base64"),
+    arrow_schema: arrowSchemaUri(writer.toUint8Array(true)),
     npartitions: partitions.length,
     // Tiled's client refuses a table that lists a name starting with "_". It still gets that column, by the schema.
     columns: columnNamesOf(schema).filter((name) => !index.includes(name) && !name.startsWith("_")),

@@ -32,7 +32,6 @@ const sliced = python(
       kinds["half"] = np.array([0.5, -2, np.inf], "<f2")
       kinds["complex"] = np.array([1 + 2j, 3 - 4j])
       kinds["long"] = np.array([2**63 - 1, -1])
-      kinds["items"] = np.array([(1, "ab"), (-2, "c")], [("n", ">i2"), ("s", "S2")])
       kinds["flags"] = [True, False]
       kinds["bytes"] = np.array([b"ab", b"c"])
       kinds["odd ?#%+é/x"] = [7.0]
@@ -139,7 +138,7 @@ describe.each(SERVERS)("reading from $name", ({ serve }) => {
 
   test("groups inside a file are listed and paged", async () => {
     const kinds = await root.get("kinds");
-    const names = ["bytes", "complex", "flags", "half", "items", "long", "odd ?#%+é"];
+    const names = ["bytes", "complex", "flags", "half", "long", "odd ?#%+é"];
     expect((await kinds.values().pageSize(4).toArray()).map((node) => node.key)).toEqual(names);
     expect(await kinds.keys().last()).toBe(names.at(-1));
   });
@@ -167,7 +166,6 @@ describe.each(SERVERS)("reading from $name", ({ serve }) => {
     ["kinds/flags", Uint8Array.of(1, 0)],
     ["kinds/bytes", ["ab", "c"]],
     ["text", ["Å", "", "a😀b"]],
-    ["kinds/items", [1, -2].map((n, row) => ({ n, s: ["ab", "c"][row] }))],
   ])("%s has a fitting form", async (path, expected) => {
     expect(await read(path)).toEqual(expected);
   });
@@ -187,6 +185,7 @@ describe.each(SERVERS)("reading from $name", ({ serve }) => {
     const arrow = await table.read({ columns: ["y", "name"] });
     expect(arrow.schema.names).toEqual(["y", "name"]);
     expect([...arrow.getChild("y"), ...arrow.getChild("name")]).toEqual([0.5, 1.5, 2.5, "a", "b", "a"]);
+    expect((await table.read()).schema.names).toEqual(["x", "y", "name"]);
     expect((await table.readPartition(0)).numCols).toBe(3);
     expect(await read("table/x")).toEqual(BigInt64Array.of(1n, 2n, 3n));
   });

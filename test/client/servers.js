@@ -1,10 +1,10 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { createServer } from "node:net";
+import { createServer } from "node:http";
 import { dirname, join } from "node:path";
-import { vi } from "vitest";
+import { onTestFinished, vi } from "vitest";
 import { PYTHON } from "../../scripts/lib/python.js";
-import { temporaryFolder } from "../support/folders.js";
+import { temporaryFolder, writeFiles } from "../support/folders.js";
 
 export const API_KEY = "0123456789abcdef";
 
@@ -47,6 +47,32 @@ export const TILED = {
       env,
     ),
 };
+
+/** Starts an empty, writable catalog with streams and webhooks. JSON is YAML too. */
+export function serveCatalog(serve, authentication = { single_user_api_key: API_KEY }) {
+  const folder = temporaryFolder({ "data/.keep": "" });
+  const database = (name) => ({ uri: `sqlite:///${join(folder, name)}`, init_if_not_exists: true });
+  const config = {
+    catalog: {
+      ...database("catalog.db"),
+      writable_storage: [join(folder, "data"), `duckdb:///${folder}/tables.duckdb`],
+    },
+    authentication,
+    ...(authentication.providers && { database: database("logins.db") }),
+    streaming_cache: { uri: "memory" },
+    webhooks: { secret_keys: ["c".repeat(64)], allow_http: true, allow_private_addresses: true },
+  };
+  writeFiles(folder, { "config.yml": JSON.stringify(config) });
+  return serve(["config", join(folder, "config.yml")]);
+}
+
+/** A server on loopback for the length of one test. */
+export async function listen(handler) {
+  const server = createServer(handler).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  onTestFinished(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
+}
 
 /** A `fetch` that keeps the URLs that it is given. */
 export function recordingFetch() {
