@@ -14,7 +14,9 @@ const LIMITS = { TILED_RESPONSE_BYTESIZE_LIMIT: "50000", TILED_EXACT_COUNT_LIMIT
 const SLICES = ["", "0,:,1:3", "-1", "1,2,3", "::-1, ..., 3:0:-2", "...,::3", "2:2", ":,-2:100"];
 const RUNS = Array.from({ length: 12 }, (_, number) => `r${String(number).padStart(2, "0")}`);
 
-const folder = temporaryFolder({ "table.csv": "x,y,name\n1,0.5,a\n2,1.5,b\n3,2.5,a\n" });
+const CSV = "x,y,name\n1,0.5,a\n2,1.5,b\n3,2.5,a\n";
+
+const folder = temporaryFolder({ "table.csv": CSV });
 const sliced = python(
   `
   import json, os, h5py, numpy as np
@@ -188,6 +190,12 @@ describe.each(SERVERS)("reading from $name", ({ serve }) => {
     expect((await table.read()).schema.names).toEqual(["x", "y", "name"]);
     expect((await table.readPartition(0)).numCols).toBe(3);
     expect(await read("table/x")).toEqual(BigInt64Array.of(1n, 2n, 3n));
+  });
+
+  test("a node's file is downloaded as it is", async () => {
+    const { assets } = await root.get("table");
+    const [{ id }] = await assets.list();
+    expect(new TextDecoder().decode((await assets.read(id)).bytes)).toBe(CSV);
   });
 
   test("exports come in the server's formats", async () => {

@@ -1,10 +1,11 @@
+import { tableFromArrays, tableToIPC } from "apache-arrow";
 import { afterEach, expect, test, vi } from "vitest";
 import { AnyOf, ConnectionError, connect, fromUri, ProtocolError, UnsupportedError } from "../../src/client/index.ts";
 import { scalarType } from "../../src/model/dtype.ts";
 import { listen } from "./servers.js";
 
 const ABOUT = { queries: ["eq"], formats: {}, authentication: { providers: [] } };
-const STRUCTURE = { data_type: scalarType("|u1"), shape: [4], chunks: [[4]] };
+const STRUCTURE = { data_type: scalarType("|u1"), shape: [4], chunks: [[4]], npartitions: 2 };
 const node = (structure_family) => ({ data: { attributes: { structure_family, structure: STRUCTURE } } });
 const refusal = (status, headers) => Response.json({ detail: "Not now." }, { status, headers });
 
@@ -72,6 +73,12 @@ test("a reply that breaks off is fetched again, and one of the wrong size is ref
   expect(onProgress).toHaveBeenLastCalledWith({ loaded: 4, total: 4 });
   await expect(array.read()).rejects.toThrow(ProtocolError);
   await expect(array.read()).rejects.toThrow(ProtocolError);
+});
+
+test("a table over the size limit is read a partition at a time", async () => {
+  const partition = (x) => new Response(tableToIPC(tableFromArrays({ x: Int8Array.of(x) }), "file"));
+  const { found } = await scripted("table", refusal(400), partition(1), partition(2));
+  expect([...(await found.read()).getChild("x")]).toEqual([1, 2]);
 });
 
 test("pages come from the address that was given, whatever host the links name", async () => {

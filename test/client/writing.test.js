@@ -13,6 +13,8 @@ describe.each(SERVERS)("writing to $name", ({ serve }) => {
     root = await fromUri(server.url, { apiKey: API_KEY });
   });
   beforeEach(async () => {
+    // While Python blocks this process, the server drops idle connections. A read is retried, and a write is not.
+    await root.refresh();
     box = await root.createContainer();
   });
   afterAll(() => server?.stop());
@@ -52,6 +54,31 @@ describe.each(SERVERS)("writing to $name", ({ serve }) => {
       ],
       { x: [1, 2], name: ["a", "b"], y: [0.5, 1.5] },
     ]);
+  });
+
+  test("sparse, ragged and awkward arrays from Tiled's Python client are read", async () => {
+    python(`
+      import awkward
+      from tiled.client import from_uri
+      box = from_uri("${server.url}", api_key="${API_KEY}")["${box.key}"]
+      box.write_sparse(coords=[[0, 2], [1, 3]], data=[0.5, 1.5], shape=(4, 4), key="sparse")
+      box.write_ragged([[1], [2, 3]], key="ragged")
+      box.write_awkward(awkward.Array([{"a": [1]}, {"a": []}]), key="awkward")
+    `);
+    const [sparse, ragged, awkward] = await Promise.all((await box.values().toArray()).map((node) => node.read()));
+    expect([...sparse.getChild("dim1"), ...sparse.getChild("data")]).toEqual([1n, 3n, 0.5, 1.5]);
+    expect([ragged, awkward]).toEqual([
+      [[1], [2, 3]],
+      [{ a: [1] }, { a: [] }],
+    ]);
+  });
+
+  test("the files of a stored array are listed and read", async () => {
+    const { assets } = await box.writeArray([1]);
+    const [{ id }] = await assets.list();
+    const relativePath = (await assets.manifest(id)).find((name) => /zarr\.json|\.zarray/.test(name));
+    const { bytes } = await assets.read(id, { relativePath });
+    expect(JSON.parse(new TextDecoder().decode(bytes)).shape).toEqual([1]);
   });
 
   test("records are written as bytes and read as objects", async () => {
