@@ -5,6 +5,11 @@ export function bufferOf(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+/** `signature` has a character for each byte. */
+export function startsWith(bytes: Uint8Array, signature: string): boolean {
+  return bufferOf(bytes).toString("latin1", 0, signature.length) === signature;
+}
+
 /** Reverses the bytes of each word, in place. */
 export function swapWords(bytes: Uint8Array, width: number): void {
   if (width === 2) bufferOf(bytes).swap16();

@@ -1,0 +1,74 @@
+import { basename } from "node:path";
+import { type Schema, util } from "apache-arrow";
+import {
+  type AdapterInput,
+  type Awaitable,
+  isBeamtileError,
+  type JsonObject,
+  keepOpen,
+  messageOf,
+  OpenFile,
+  objectFrom,
+  type TableNode,
+  unreadable,
+} from "beamtile/plugin";
+
+/** Keys under which libraries describe the columns to themselves. */
+const PRIVATE_KEYS = ["pandas", "ARROW:schema", "r", "org.apache.spark.sql.parquet.row.metadata"];
+
+/** The table in one file; or in several, as Tiled registers them, where each file is a partition. */
+export async function openTableFiles(
+  input: AdapterInput,
+  format: string,
+  tableIn: (file: OpenFile) => Awaitable<TableNode>,
+): Promise<TableNode> {
+  const explained = (path: string, error: unknown) =>
+    isBeamtileError(error)
+      ? error
+      : unreadable(`${basename(path)} cannot be read as ${format}: ${messageOf(error)}`, error);
+  let first: TableNode;
+  try {
+    first = await tableIn(keepOpen(input, input.path));
+  } catch (error) {
+    throw explained(input.path, error);
+  }
+
+  async function* readOtherFile(path: string, columns: string[]) {
+    const file = new OpenFile(input.files.confine(path));
+    try {
+      const table = await tableIn(file);
+      if (!sameColumns(table.schema, first.schema)) {
+        throw unreadable(`${basename(path)} has other columns than ${basename(input.path)}, in the same table.`);
+      }
+      for (const part of table.partitions.keys()) yield* table.read(part, columns);
+    } finally {
+      file.close();
+    }
+  }
+
+  const isOneFile = input.paths.length === 1;
+  return {
+    family: "table",
+    schema: first.schema,
+    metadata: metadataOf(first.schema),
+    partitions: isOneFile ? first.partitions : input.paths.map(() => null),
+    async *read(partition, columns) {
+      const path = input.paths[isOneFile ? 0 : partition] as string;
+      try {
+        yield* isOneFile ? first.read(partition, columns) : readOtherFile(path, columns);
+      } catch (error) {
+        throw explained(path, error);
+      }
+    },
+  };
+}
+
+function sameColumns(one: Schema, other: Schema): boolean {
+  const isSame = (field: Schema["fields"][number], at: number) =>
+    field.name === other.fields[at]?.name && util.compareTypes(field.type, other.fields[at]?.type);
+  return one.fields.length === other.fields.length && one.fields.every(isSame);
+}
+
+function metadataOf(schema: Schema): JsonObject {
+  return objectFrom([...schema.metadata].filter(([key, value]) => value !== null && !PRIVATE_KEYS.includes(key)));
+}
