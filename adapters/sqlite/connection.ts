@@ -1,0 +1,111 @@
+import { chmodSync, constants, copyFileSync, existsSync, mkdtempSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { BeamtileError, type FileAccess, messageOf, OpenFile, unreadable } from "beamtile/plugin";
+import Database from "better-sqlite3";
+import { versionOf } from "../decoding/cache.ts";
+
+export type Connection = Database.Database;
+
+export const MAX_COPY_BYTES = 4 * 1024 ** 3;
+const COPY_ATTEMPTS = 5;
+const WAL_HEADER_BYTES = 32;
+const FORMAT_VERSION_OFFSET = 18;
+const WAL_FORMAT = 2;
+
+export const quoted = (name: string) => `"${name.replaceAll('"', '""')}"`;
+
+export function connect(path: string): Connection {
+  const database = new Database(path, { readonly: true, fileMustExist: true }).defaultSafeIntegers();
+  try {
+    database.pragma("trusted_schema = OFF");
+    database.pragma("cache_size = -2000");
+    return database;
+  } catch (error) {
+    database.close();
+    throw error;
+  }
+}
+
+/** The folder is gone when this returns, though a connection to a file in it goes on working. So none is ever left. */
+export function inScratchFolder<Result>(use: (folder: string) => Result): Result {
+  const folder = mkdtempSync(join(tmpdir(), "beamtile-sqlite-"));
+  try {
+    return use(folder);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+/**
+ * Gives a path at which the database can be opened without writing beside it. In WAL mode even a reader creates
+ * or changes the -wal and -shm files, so such a database is read from a copy that has its log folded in.
+ */
+export function withReadablePath<Result>(path: string, files: FileAccess, use: (path: string) => Result): Result {
+  const log = files.dependOn(`${path}-wal`);
+  const isWal = headOf(path, FORMAT_VERSION_OFFSET + 1)[FORMAT_VERSION_OFFSET] === WAL_FORMAT || existsSync(log);
+  // better-sqlite3 trims the path that it is given.
+  if (!isWal && path === path.trim()) return use(path);
+  return inScratchFolder((folder) => {
+    const copy = join(folder, "copy.db");
+    copyWithLog(path, log, copy);
+    const database = new Database(copy);
+    try {
+      database.pragma("synchronous = OFF");
+      database.pragma("journal_mode = DELETE");
+    } finally {
+      database.close();
+    }
+    return use(copy);
+  });
+}
+
+/** A log that only grows meanwhile is sound, since its frames have checksums. A checkpoint or a restart spoils it. */
+function copyWithLog(path: string, log: string, copy: string): void {
+  if (statSync(path).size + (statSync(log, { throwIfNoEntry: false })?.size ?? 0) > MAX_COPY_BYTES) {
+    throw unreadable(
+      `The database is in WAL mode and over the limit of ${MAX_COPY_BYTES / 1024 ** 3} GiB for that. ` +
+        "Run PRAGMA journal_mode=DELETE on it.",
+    );
+  }
+  const state = () => `${versionOf(path)} ${existsSync(log) && headOf(log, WAL_HEADER_BYTES)}`;
+  for (let attempt = 0; attempt < COPY_ATTEMPTS; attempt++) {
+    const before = state();
+    rmSync(`${copy}-wal`, { force: true });
+    copyAsOwn(path, copy);
+    if (existsSync(log)) copyAsOwn(log, `${copy}-wal`);
+    if (state() === before) return;
+  }
+  throw changing();
+}
+
+function copyAsOwn(from: string, to: string): void {
+  copyFileSync(from, to, constants.COPYFILE_FICLONE);
+  chmodSync(to, 0o600);
+}
+
+function headOf(path: string, length: number): Uint8Array {
+  const file = new OpenFile(path);
+  try {
+    return file.read(0, Math.min(length, file.size));
+  } finally {
+    file.close();
+  }
+}
+
+export const changing = () => new BeamtileError("unavailable", "The database is being written to. Ask again.");
+
+/** Turns SQLite's errors into ones for the user. */
+export function explaining<Result>(what: string, action: () => Result): Result {
+  try {
+    return action();
+  } catch (error) {
+    if (!(error instanceof Database.SqliteError)) throw error;
+    if (error.code.startsWith("SQLITE_BUSY")) throw changing();
+    const isUnfinished = error.code === "SQLITE_READONLY_ROLLBACK";
+    const reason = isUnfinished
+      ? "a write was interrupted, which opening it once with sqlite3 mends"
+      : messageOf(error);
+    throw unreadable(`${what} cannot be read: ${reason}.`, error);
+  }
+}
