@@ -1,15 +1,19 @@
 import type { Adapter } from "beamtile/plugin";
+import { arrow } from "./arrow/index.ts";
 import { columns, csv, tsv } from "./columns/index.ts";
 import { hdf4 } from "./hdf4.ts";
 import { hdf5 } from "./hdf5/index.ts";
 import { jpeg } from "./jpeg/index.ts";
 import { npy, npz } from "./npy/index.ts";
 import { orsoBinary, orsoText } from "./orso/index.ts";
+import { parquet } from "./parquet/index.ts";
 import { png } from "./png/index.ts";
 import { sequences } from "./sequence/index.ts";
 import { spec } from "./spec/index.ts";
+import { sqlite } from "./sqlite/index.ts";
 import { tiff } from "./tiff/index.ts";
 import { xdi } from "./xdi/index.ts";
+import { xlsx } from "./xlsx/index.ts";
 import { zarr } from "./zarr/index.ts";
 
 /** Each entry names a format and loads its reader on first use, which keeps start-up short. */
@@ -19,6 +23,10 @@ export const adapters: Adapter[] = [
   columns,
   csv,
   tsv,
+  parquet,
+  arrow,
+  xlsx,
+  sqlite,
   npy,
   npz,
   tiff,

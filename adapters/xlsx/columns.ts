@@ -1,0 +1,51 @@
+import {
+  type DataType,
+  DurationMillisecond,
+  makeBuilder,
+  TimeMillisecond,
+  TimestampMillisecond,
+  type Vector,
+} from "apache-arrow";
+import type { ColumnValues } from "beamtile/plugin";
+import type { Cell } from "./cells.ts";
+import { TimeCell, type TimeKind } from "./times.ts";
+
+const MISSING_WORDS = /^(na|n\/a|#n\/a|nan|null)$/i;
+/** With a leading zero, or more digits than a float holds, it is a label. */
+const NUMBER_AS_TEXT = /^[+-]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+
+export function isMissing(cell: Cell | undefined): boolean {
+  return cell == null || (typeof cell === "string" && MISSING_WORDS.test(cell.trim()));
+}
+
+export function kindOf(cell: Cell): "number" | "boolean" | "text" | TimeKind {
+  if (cell instanceof TimeCell) return cell.kind;
+  if (typeof cell === "string") return NUMBER_AS_TEXT.test(cell.trim()) ? "number" : "text";
+  return typeof cell === "boolean" ? "boolean" : "number";
+}
+
+/** A column of one kind has that kind's type. Any mixture becomes text, so that nothing is lost. */
+export function typedColumn(cells: (Cell | undefined)[]): ColumnValues {
+  const values = cells.map((cell) => (isMissing(cell) ? null : (cell as Cell)));
+  const kinds = new Set(values.filter((cell) => cell !== null).map(kindOf));
+  const [kind] = kinds;
+  if (kinds.size === 2 && kinds.has("time") && kinds.has("duration")) return timeColumn("duration", values);
+  if (kind === "text" || kinds.size > 1 || (!kind && cells.some((cell) => cell != null))) {
+    return cells.map((cell) => (cell == null ? null : String(cell)));
+  }
+  if (kind === "boolean") return values as (boolean | null)[];
+  if (kind && kind !== "number") return timeColumn(kind, values);
+  const numbers = values.map((cell) => (cell === null ? null : Number(cell)));
+  if (numbers.includes(null)) return numbers;
+  const isWhole = numbers.length > 0 && numbers.every(Number.isSafeInteger);
+  return isWhole ? BigInt64Array.from(numbers as number[], BigInt) : Float64Array.from(numbers as number[]);
+}
+
+function timeColumn(kind: TimeKind, cells: Cell[]): Vector {
+  const Type = { date: TimestampMillisecond, time: TimeMillisecond, duration: DurationMillisecond }[kind];
+  const builder = makeBuilder<DataType>({ type: new Type(), nullValues: [null] });
+  for (const cell of cells as (TimeCell | null)[]) {
+    builder.append(cell && (kind === "duration" ? BigInt(cell.milliseconds) : cell.milliseconds));
+  }
+  return builder.finish().toVector();
+}
