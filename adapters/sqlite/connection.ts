@@ -3,7 +3,6 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { BeamtileError, type FileAccess, messageOf, OpenFile, unreadable } from "beamtile/plugin";
 import Database from "better-sqlite3";
-import { versionOf } from "../decoding/cache.ts";
 
 export type Connection = Database.Database;
 
@@ -43,7 +42,7 @@ export function inScratchFolder<Result>(use: (folder: string) => Result): Result
  */
 export function withReadablePath<Result>(path: string, files: FileAccess, use: (path: string) => Result): Result {
   const log = files.dependOn(`${path}-wal`);
-  const isWal = headOf(path, FORMAT_VERSION_OFFSET + 1)[FORMAT_VERSION_OFFSET] === WAL_FORMAT || existsSync(log);
+  const isWal = peek(path).head[FORMAT_VERSION_OFFSET] === WAL_FORMAT || existsSync(log);
   // better-sqlite3 trims the path that it is given.
   if (!isWal && path === path.trim()) return use(path);
   return inScratchFolder((folder) => {
@@ -68,7 +67,7 @@ function copyWithLog(path: string, log: string, copy: string): void {
         "Run PRAGMA journal_mode=DELETE on it.",
     );
   }
-  const state = () => `${versionOf(path)} ${existsSync(log) && headOf(log, WAL_HEADER_BYTES)}`;
+  const state = () => `${peek(path).version} ${existsSync(log) && peek(log).head}`;
   for (let attempt = 0; attempt < COPY_ATTEMPTS; attempt++) {
     const before = state();
     rmSync(`${copy}-wal`, { force: true });
@@ -84,10 +83,10 @@ function copyAsOwn(from: string, to: string): void {
   chmodSync(to, 0o600);
 }
 
-function headOf(path: string, length: number): Uint8Array {
+function peek(path: string): { version: string; head: Uint8Array } {
   const file = new OpenFile(path);
   try {
-    return file.read(0, Math.min(length, file.size));
+    return { version: file.version, head: file.read(0, Math.min(WAL_HEADER_BYTES, file.size)) };
   } finally {
     file.close();
   }
