@@ -96,6 +96,6 @@ function numberCells(bytes: Uint8Array, dtype: ScalarType): Cells {
       };
     }
     default:
-      return { kind: "integer", text: (index) => `${values[index]}` };
+      return { kind: "exact", text: (index) => `${values[index]}` };
   }
 }

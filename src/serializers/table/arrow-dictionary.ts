@@ -45,9 +45,7 @@ export class MergedDictionary {
   private append(chunk: Data, start: number, end: number): void {
     const { indices } = this.type;
     if (this.codes.size > 2 ** (indices.bitWidth - Number(indices.isSigned))) {
-      throw notAcceptable(
-        `A column has more categories than its indices of type ${indices} can count. Ask for Parquet.`,
-      );
+      throw notAcceptable(`A column has more categories than its indices of type ${indices} can count. Ask for CSV.`);
     }
     if (end === start && this.isStarted) return;
     this.emit(chunk.slice(start, end - start), this.isStarted);

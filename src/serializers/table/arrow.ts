@@ -1,34 +1,25 @@
 import {
   type Data,
   DataType,
-  Dictionary,
+  type Dictionary,
   type Field,
-  Int32,
   Message,
   makeData,
   RecordBatch,
   RecordBatchFileWriter,
-  Schema,
+  type Schema,
   Type,
   util,
 } from "apache-arrow";
 import { bytesOf } from "../../model/typed-arrays.ts";
 import type { TableNode } from "../../plugin/index.ts";
 import { MergedDictionary } from "./arrow-dictionary.ts";
-import { batchesOf } from "./batches.ts";
+import { batchesOf, joinedSchemaOf } from "./batches.ts";
 
 export async function* write(node: TableNode): AsyncGenerator<Uint8Array> {
-  const { fields, metadata } = node.schema;
-  const writer = new PieceWriter(new Schema(node.partitions.length > 1 ? fields.map(widenIndices) : fields, metadata));
+  const writer = new PieceWriter(joinedSchemaOf(node));
   for await (const batch of batchesOf(node)) yield* writer.add(batch);
   yield* writer.end();
-}
-
-/** Partitions may each bring their own categories, which together overflow narrow indices. */
-function widenIndices(field: Field): Field {
-  const { type } = field;
-  if (!DataType.isDictionary(type) || type.indices.bitWidth >= 32) return field;
-  return field.clone({ type: new Dictionary(type.dictionary, new Int32(), type.id, type.isOrdered) });
 }
 
 /** Hands out each batch's own buffers, where the library's writer would queue them, and mends what pyarrow rejects. */

@@ -1,7 +1,7 @@
 import { type Data, DataType, DateUnit, Precision, type RecordBatch, Type, Vector } from "apache-arrow";
 import { decodeText } from "../../model/text.ts";
 import { decodeFloat16 } from "../../model/typed-arrays.ts";
-import type { TableNode } from "../../plugin/index.ts";
+import { cellAt, listAt, type TableNode } from "../../plugin/index.ts";
 import { notAcceptable } from "../refusal.ts";
 import {
   asJson,
@@ -37,24 +37,27 @@ export function columnCells(data: Data): Cells {
 function validCells(data: Data): Cells {
   const { type, values } = data;
   if (DataType.isNull(type)) return { kind: "text", text: () => null };
-  if (DataType.isInt(type)) return { kind: "integer", text: (row) => `${values[row]}` };
+  if (DataType.isInt(type)) return { kind: "exact", text: (row) => `${values[row]}` };
   if (DataType.isFloat(type)) {
     if (type.precision === Precision.DOUBLE) return { kind: "float", text: (row) => float64Text(values[row]) };
     const widen = type.precision === Precision.HALF ? decodeFloat16 : Number;
     return { kind: "float", text: (row) => float32Text(widen(values[row])) };
   }
   if (DataType.isDecimal(type)) {
-    return { kind: "float", text: (row) => decimalText(unscaledDecimal(data, row), type.scale) };
+    return { kind: "exact", text: (row) => decimalText(unscaledDecimal(data, row), type.scale) };
   }
-  if (DataType.isDictionary(type)) {
-    const chunks = (data.dictionary?.data ?? []).map(columnCells);
-    const entry = dictionaryLookup(
-      data,
-      chunks.map((chunk) => chunk.text),
-    );
-    return { kind: chunks[0]?.kind ?? "text", text: entry };
-  }
+  if (DataType.isDictionary(type)) return dictionaryCells(data);
   return timeCells(data) ?? nestedCells(data) ?? plainCells(data);
+}
+
+function dictionaryCells(data: Data): Cells {
+  const chunks = new Map(data.dictionary?.data.map((chunk) => [chunk, columnCells(chunk)]));
+  const [first] = chunks.values();
+  const text = (row: number) => {
+    const entry = cellAt(data, row);
+    return (entry && chunks.get(entry.data)?.text(entry.index)) ?? null;
+  };
+  return { kind: first?.kind ?? "text", text };
 }
 
 function plainCells(data: Data): Cells {
@@ -87,7 +90,11 @@ function nestedCells(data: Data): Cells | undefined {
   }
   if (!isList(data.type)) return undefined;
   const item = asJson(columnCells(data.children[0] as Data));
-  return { kind: "json", text: (row) => `[${joined(item, listStart(data, row), listStart(data, row + 1))}]` };
+  const text = (row: number) => {
+    const { start, count } = listAt(data, row);
+    return `[${joined(item, start, start + count)}]`;
+  };
+  return { kind: "json", text };
 }
 
 export const isText = ({ typeId }: DataType) => [Type.Utf8, Type.LargeUtf8, Type.Utf8View].includes(typeId);
@@ -98,25 +105,6 @@ export const isBinary = ({ typeId }: DataType) =>
 /** A map is a list of records with a key and a value. */
 export const isList = ({ typeId }: DataType) =>
   [Type.List, Type.LargeList, Type.FixedSizeList, Type.Map].includes(typeId);
-
-/** Where a row's items begin in the child of a list. */
-export function listStart(data: Data, row: number): number {
-  return data.typeId === Type.FixedSizeList ? row * data.stride : Number(data.valueOffsets[row]);
-}
-
-/** Reads the rows of a dictionary column, given a reader for each chunk of its dictionary. */
-export function dictionaryLookup<Value>(
-  data: Data,
-  readers: readonly ((index: number) => Value)[],
-): (row: number) => Value | null {
-  const lengths = data.dictionary?.data.map((chunk) => chunk.length) ?? [];
-  return (row) => {
-    let index = Number(data.values[row]);
-    let chunk = 0;
-    while (index >= (lengths[chunk] ?? Number.POSITIVE_INFINITY)) index -= lengths[chunk++] as number;
-    return readers[chunk]?.(index) ?? null;
-  };
-}
 
 export function unscaledDecimal({ values, stride }: Data, row: number): bigint {
   const words: Uint32Array = values.subarray(row * stride, (row + 1) * stride);

@@ -1,12 +1,11 @@
-import type { TableNode, WriteOptions } from "../../plugin/index.ts";
+import { columnNamesOf, type TableNode, type WriteOptions } from "../../plugin/index.ts";
 import type { Cells, Render } from "../text/cells.ts";
 import { asCsv, csvField, csvRow } from "../text/escapes.ts";
 import { enclose } from "../text/pieces.ts";
-import { columnNames } from "./batches.ts";
 import { renderRows } from "./cells.ts";
 
 export function write(node: TableNode, { parameters }: WriteOptions): AsyncIterable<string> {
-  const header = parameters.header === "absent" ? "" : `${csvRow(columnNames(node).map(csvField))}\n`;
+  const header = parameters.header === "absent" ? "" : `${csvRow(columnNamesOf(node.schema).map(csvField))}\n`;
   const rows = renderRows(node, (columns) => {
     const fields = columns.map(fieldRenderer);
     return (row) => `${csvRow(fields.map((field) => field(row)))}\n`;

@@ -1,11 +1,10 @@
-import type { TableNode, WriteOptions } from "../../plugin/index.ts";
+import { columnNamesOf, type TableNode, type WriteOptions } from "../../plugin/index.ts";
 import { escapeMarkup, PAGE_END, pageStart } from "../text/escapes.ts";
 import { enclose } from "../text/pieces.ts";
-import { columnNames } from "./batches.ts";
 import { renderRows } from "./cells.ts";
 
 export function write(node: TableNode, { name }: WriteOptions): AsyncIterable<string> {
-  const header = columnNames(node).map((column) => `<th>${escapeMarkup(column)}</th>`);
+  const header = columnNamesOf(node.schema).map((column) => `<th>${escapeMarkup(column)}</th>`);
   const opening = `${pageStart(name)}<table border="1">\n<thead><tr>${header.join("")}</tr></thead>\n<tbody>\n`;
   const rows = renderRows(
     node,

@@ -1,7 +1,7 @@
-import type { TableNode } from "../../plugin/index.ts";
+import { columnNamesOf, type TableNode } from "../../plugin/index.ts";
 import { asJson, joined } from "../text/cells.ts";
 import { enclose } from "../text/pieces.ts";
-import { batchesOf, columnNames } from "./batches.ts";
+import { batchesOf } from "./batches.ts";
 import { batchCells } from "./cells.ts";
 
 /** The text of later columns that is held while an earlier one is sent. What does not fit takes another read. */
@@ -13,7 +13,7 @@ export function write(node: TableNode): AsyncIterable<string> {
 }
 
 async function* members(node: TableNode): AsyncGenerator<string> {
-  const names = columnNames(node);
+  const names = columnNamesOf(node.schema);
   const opening = (column: number) => `${column > 0 ? "," : ""}${JSON.stringify(names[column])}:[`;
   for (let column = 0; column < names.length; ) {
     const held = names.slice(column + 1).map((): string[] => []);

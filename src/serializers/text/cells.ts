@@ -1,7 +1,7 @@
 import { floatText } from "../../model/json-write.ts";
 
-/** `json` is a list or a record, whose text is JSON. `time` is a date, with or without a time of day. */
-export type CellKind = "integer" | "float" | "boolean" | "text" | "time" | "json";
+/** `exact` is an integer or a decimal, `time` a date with or without a time of day, and `json` a list or record. */
+export type CellKind = "exact" | "float" | "boolean" | "text" | "time" | "json";
 
 /** Items of an array or a column, spelt as Python spells them. Every text format starts from these. */
 export interface Cells {
@@ -41,13 +41,13 @@ function shortestFloat32(value: number): number {
   }
 }
 
-export function roundHalfToEven(value: number): number {
+function roundHalfToEven(value: number): number {
   const rounded = Math.round(value);
   return rounded - value === 0.5 && rounded % 2 !== 0 ? rounded - 1 : rounded;
 }
 
 const JSON_BY_KIND: Record<CellKind, (text: string) => string> = {
-  integer: (text) => text,
+  exact: (text) => text,
   float: (text) => (isFiniteText(text) ? text : "null"),
   boolean: (text) => (text === "True" ? "true" : "false"),
   text: (text) => JSON.stringify(text),

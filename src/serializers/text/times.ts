@@ -1,6 +1,6 @@
 import { notAcceptable } from "../refusal.ts";
 
-/** NumPy's "not a time". */
+/** NumPy's NaT. */
 export const NOT_A_TIME = -(2n ** 63n);
 
 const FRACTION_DIGITS: Record<string, number> = { s: 0, ms: 3, us: 6, ns: 9, ps: 12, fs: 15, as: 18 };
