@@ -7,7 +7,7 @@ import { TAGS, type TagName } from "./tags.ts";
 
 const BIG_TIFF_VERSION = 43;
 const MAX_TAGS = 4096;
-const MAX_TAG_BYTES = 64 * 1024 * 1024;
+const MAX_TAG_BYTES = 16 * 1024 * 1024;
 
 type NumberReader = (view: DataView, at: number, little: boolean) => number;
 

@@ -2,7 +2,7 @@ import { float, type Json, type JsonObject, objectFrom } from "beamtile/plugin";
 import { type Directory, type Field, textOf } from "./directory.ts";
 import { TAGS } from "./tags.ts";
 
-const MAX_TEXT_BYTES = 256 * 1024;
+const MAX_METADATA_BYTES = 256 * 1024;
 const MAX_NUMBERS = 768;
 
 const [BYTE, ASCII, UNDEFINED, FLOAT, DOUBLE] = [1, 2, 7, 11, 12];
@@ -20,16 +20,17 @@ const POSITIONS_IN_FILE = new Set<number>([
 /** A page's text and numbers. A tag with no name goes under its code, as areaDetector's attributes do. */
 export function tagMetadata(directory: Directory): JsonObject {
   const entries: [string, Json][] = [];
+  let room = MAX_METADATA_BYTES;
   for (const [code, field] of directory.fields) {
-    if (!POSITIONS_IN_FILE.has(code) && isReadable(field))
-      entries.push([NAMES.get(code) ?? `${code}`, tagValue(field)]);
+    if (POSITIONS_IN_FILE.has(code) || !isReadable(field) || field.byteLength > room) continue;
+    entries.push([NAMES.get(code) ?? `${code}`, tagValue(field)]);
+    room -= field.byteLength;
   }
   return objectFrom(entries);
 }
 
 function isReadable({ type, count }: Field): boolean {
-  if (type === ASCII) return count <= MAX_TEXT_BYTES;
-  return count <= (type === BYTE || type === UNDEFINED ? 1 : MAX_NUMBERS);
+  return type === ASCII || count <= (type === BYTE || type === UNDEFINED ? 1 : MAX_NUMBERS);
 }
 
 function tagValue(field: Field): Json {

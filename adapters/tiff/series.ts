@@ -25,14 +25,19 @@ export function readSeries(tiff: TiffFile): Series {
   const plainOffset = plainOffsetOf(first);
   if (described && plainOffset !== undefined && first.directory.nextOffset === 0) {
     const end = plainOffset + declared * pageBytes(first);
-    if (end <= tiff.file.size) return { ...described, first, storage: { plainOffset }, otherPages: 0 };
+    const overlapsDirectory = first.directory.offset >= plainOffset && first.directory.offset < end;
+    if (end <= tiff.file.size && !overlapsDirectory)
+      return { ...described, first, storage: { plainOffset }, otherPages: 0 };
   }
 
-  const { alike, total } = pagesLike(first);
+  const { alike, total, adjoining } = pagesLike(first, plainOffset);
   const series = (arrangement: Arrangement, directoryOffsets: number[]): Series => ({
     ...arrangement,
     first,
-    storage: { directoryOffsets },
+    storage:
+      plainOffset !== undefined && directoryOffsets.every((offset, page) => page < adjoining && offset === alike[page])
+        ? { plainOffset }
+        : { directoryOffsets },
     otherPages: total - directoryOffsets.length,
   });
   if (described && declared <= alike.length) {
@@ -75,19 +80,23 @@ function firstImageOf(tiff: TiffFile): Directory {
   return first;
 }
 
-function pagesLike(first: Page): { alike: number[]; total: number } {
+/** The directories of the pages like `first`. The pixels of the first `adjoining` of them follow each other plainly. */
+function pagesLike(first: Page, plainOffset: number | undefined) {
   const signature = signatureOf(first.directory);
   const alike: number[] = [];
   let total = 0;
+  let adjoining = 0;
   let last = first.directory;
   for (const directory of directoriesFrom(first.directory)) {
     const same = signatureOf(directory) === signature;
     if (same || !isThumbnail(directory)) total++;
     if (!same) continue;
+    const mayAdjoin = plainOffset !== undefined && adjoining === alike.length;
+    if (mayAdjoin && plainOffsetOf(readPage(directory)) === plainOffset + adjoining * pageBytes(first)) adjoining++;
     alike.push(directory.offset);
     last = directory;
   }
   // Pages are written in order, so the last shows whether the file is whole.
   if (last !== first.directory) readPage(last);
-  return { alike, total };
+  return { alike, total, adjoining };
 }
