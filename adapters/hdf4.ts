@@ -7,7 +7,7 @@ const SIGNATURE = [0x0e, 0x03, 0x13, 0x01];
 export const hdf4: Adapter = {
   mediaType: "application/x-hdf4",
   extensions: [".h4", ".hdf4", ".he4"],
-  refines: ["application/x-hdf5"],
+  refines: ["application/x-hdf5", "application/x-netcdf"],
   recognises: ({ head }) => SIGNATURE.every((byte, index) => head[index] === byte),
   open({ path }) {
     throw unreadable(`${basename(path)} is an HDF4 file, which is not supported. Convert it with h4toh5 or nxconvert.`);

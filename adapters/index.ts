@@ -4,6 +4,7 @@ import { columns, csv, tsv } from "./columns/index.ts";
 import { hdf4 } from "./hdf4.ts";
 import { hdf5 } from "./hdf5/index.ts";
 import { jpeg } from "./jpeg/index.ts";
+import { netcdf } from "./netcdf/index.ts";
 import { npy, npz } from "./npy/index.ts";
 import { orsoBinary, orsoText } from "./orso/index.ts";
 import { parquet } from "./parquet/index.ts";
@@ -20,6 +21,7 @@ import { zarr } from "./zarr/index.ts";
 export const adapters: Adapter[] = [
   hdf4,
   hdf5,
+  netcdf,
   columns,
   csv,
   tsv,

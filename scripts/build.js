@@ -8,5 +8,8 @@ runTool("tsc");
 
 // h5wasm-plugins asks for an older h5wasm, so it is only a build dependency and its filters ship inside this package.
 cpSync(join(ROOT, "node_modules/h5wasm-plugins/plugins"), join(dist, "adapters/hdf5/filters"), { recursive: true });
+for (const licence of ["LICENSE", "COPYING"]) {
+  cpSync(join(ROOT, "node_modules/h5wasm-plugins", licence), join(dist, "adapters/hdf5/filters", licence));
+}
 
 chmodSync(join(dist, "src/cli/main.js"), 0o755);

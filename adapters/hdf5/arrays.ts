@@ -14,30 +14,32 @@ import type { FileSet } from "./file-set.ts";
 import { type Dataset, describeDataset } from "./format/dataset.ts";
 import type { Datatype } from "./format/datatype.ts";
 import type { Hdf5Object } from "./format/object-header.ts";
-import { type ItemForm, itemFormOf, servedSize, type TextWidths, variableStringsIn } from "./items.ts";
+import { type ItemForm, type Items, itemFormOf, servedSize, type TextWidths, variableStringsIn } from "./items.ts";
 import { storageReader } from "./storage.ts";
 
 type Read = ArrayNode["read"];
 
 /** Every string's length must be read to learn the width of the array. */
 const MAX_VARIABLE_STRINGS = 100_000_000;
+const MAX_VIRTUAL_DEPTH = 8;
 
-/** A dataset as an array. A scalar has the shape [1], and a dataset without a dataspace [0]. */
-export async function datasetArray(files: FileSet, object: Hdf5Object): Promise<ArrayNode> {
-  const dataset = describeDataset(object);
-  const { shape, form, read } = await storedItems(files, dataset);
+/** A dataset as an array. One without a dataspace has the shape [0]. */
+export async function datasetArray(files: FileSet, dataset: Dataset): Promise<ArrayNode> {
+  const { shape, form, read } = await itemsOf(files, dataset);
   const served = [...shape, ...form.shape];
   const node = { family: "array", dtype: form.dtype } as const;
   if (dataset.isNull) return { ...node, shape: [0], read };
-  if (served.length === 0) return { ...node, shape: [1], read: (_, out) => read([], out) };
   return { ...node, shape: served, read: form.shape.length > 0 ? slicingItems(read, form, shape.length) : read };
 }
 
-/** A dataset's shape, and a reader of boxes of its whole items in the form in which they are served. */
-export interface Items {
-  shape: number[];
-  form: ItemForm;
-  read: Read;
+async function itemsOf(files: FileSet, dataset: Dataset, depth = 0): Promise<Items> {
+  if (dataset.layout.kind !== "virtual") return storedItems(files, dataset);
+  if (depth === MAX_VIRTUAL_DEPTH) {
+    throw unreadable(`Virtual datasets form a loop, or are nested more than ${MAX_VIRTUAL_DEPTH} deep.`);
+  }
+  const { virtualItems } = await import("./virtual/items.ts");
+  const openSource = (source: Hdf5Object) => itemsOf(files, describeDataset(source), depth + 1);
+  return virtualItems(files, dataset, dataset.layout.mappings, openSource);
 }
 
 async function storedItems(files: FileSet, dataset: Dataset): Promise<Items> {

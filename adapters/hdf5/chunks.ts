@@ -10,11 +10,12 @@ import {
   sizeOf,
 } from "beamtile/plugin";
 import { LRUCache } from "lru-cache";
-import { decodeChunk } from "./filters.ts";
+import { decodeChunk } from "./codecs/pipeline.ts";
 import { type ChunkIndex, chunkIndexOf, type StoredChunk } from "./format/chunk-index.ts";
 import { damaged, unsupported } from "./format/cursor.ts";
 import type { ChunkedLayout, Dataset, Filter } from "./format/dataset.ts";
 import { MAX_BLOCK_BYTES } from "./format/file.ts";
+import { runIn } from "./output.ts";
 
 // Chunks of which only a part was asked for, since the next read is likely to want the rest.
 // One that is larger than the whole cache is kept alone.
@@ -69,8 +70,7 @@ export function chunkReader(dataset: Dataset, layout: ChunkedLayout): ArrayNode[
       const counts = shapeOfBox(part.inBox);
       const size = sizeOf(counts) * itemsize;
       const to = narrowLayout(whole, part.inBox);
-      const span = counts.reduce((sum, count, axis) => sum + (count - 1) * (to.strides[axis] as number), itemsize);
-      const from = await load(part, size, span === size ? out.subarray(to.offset, to.offset + size) : undefined);
+      const from = await load(part, size, runIn(out, to, counts, itemsize));
       if (from) copyStrided(from, { bytes: out, ...to }, counts, itemsize);
     }
   };

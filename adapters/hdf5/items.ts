@@ -1,4 +1,4 @@
-import { type DataType, fieldSize, recordType, scalarType, sizeOf, unreadable } from "beamtile/plugin";
+import { type ArrayNode, type DataType, fieldSize, recordType, scalarType, sizeOf, unreadable } from "beamtile/plugin";
 import { unsupported } from "./format/cursor.ts";
 import type { Datatype, FloatType, IntegerType, Member } from "./format/datatype.ts";
 import type { Hdf5File } from "./format/file.ts";
@@ -13,6 +13,13 @@ export interface ItemForm {
   shape: number[];
   /** Undefined if the stored bytes are served as they are. */
   convert?: Convert | undefined;
+}
+
+/** A dataset's shape, and a reader of boxes of its whole items in the form in which they are served. */
+export interface Items {
+  shape: number[];
+  form: ItemForm;
+  read: ArrayNode["read"];
 }
 
 /** The length of the longest value, for each string of variable length in a type. */

@@ -1,7 +1,8 @@
-import { type AdapterInput, type ContainerNode, type DataNode, unreadable } from "beamtile/plugin";
+import { type AdapterInput, type ArrayNode, type ContainerNode, type DataNode, unreadable } from "beamtile/plugin";
 import { LRUCache } from "lru-cache";
 import { datasetArray } from "./arrays.ts";
 import { FileSet } from "./file-set.ts";
+import { describeDataset } from "./format/dataset.ts";
 import { linksOf } from "./format/links.ts";
 import type { Hdf5Object } from "./format/object-header.ts";
 import { metadataOf } from "./values.ts";
@@ -11,9 +12,9 @@ const MAX_CACHED_NODES = 256;
 /**
  * An HDF5 file as a tree of nodes.
  *
- * The file's structure is read here, in `format/`, and h5wasm only decodes filters. Through h5wasm every read opens
- * its dataset again, no chunk is cached, names that are not UTF-8 are lost, links and external storage are followed
- * unseen, and an error leaves the file open, with stale contents once it is rewritten.
+ * The file's structure is read here, in `format/`, and only filters are left to libraries. Through h5wasm every read
+ * opens its dataset again, no chunk is cached, names that are not UTF-8 are lost, links and external storage are
+ * followed unseen, and an error leaves the file open, with stale contents once it is rewritten.
  */
 export function openHdf5(input: AdapterInput): ContainerNode {
   const files = new FileSet(input);
@@ -46,6 +47,15 @@ export function openHdf5(input: AdapterInput): ContainerNode {
   return groupNode(files.root, "", [files.root.identity]);
 }
 
-async function datasetNode(files: FileSet, dataset: Hdf5Object): Promise<DataNode> {
-  return { ...(await datasetArray(files, dataset)), metadata: metadataOf(dataset) };
+async function datasetNode(files: FileSet, object: Hdf5Object): Promise<DataNode> {
+  const values = await datasetArray(files, describeDataset(object));
+  const node: ArrayNode = { ...values, metadata: metadataOf(object) };
+  if (node.shape.length === 0) return asOneItem(node);
+  if (node.metadata?.CLASS !== "TABLE") return node;
+  return (await import("./pytables.ts")).tableOfRecords(node) ?? node;
+}
+
+/** Scripts written for Tiled rely on a scalar having the shape [1]. */
+function asOneItem(scalar: ArrayNode): ArrayNode {
+  return { ...scalar, shape: [1], read: (_, out) => scalar.read([], out) };
 }

@@ -14,6 +14,7 @@ import { chunkReader } from "./chunks.ts";
 import type { FileSet } from "./file-set.ts";
 import { damaged, UNDEFINED } from "./format/cursor.ts";
 import type { Dataset, ExternalPart } from "./format/dataset.ts";
+import { fillItems } from "./output.ts";
 
 /** Reads a box of a dataset's items just as they are stored. */
 export function storageReader(files: FileSet, dataset: Dataset): ArrayNode["read"] {
@@ -40,18 +41,15 @@ export function storageReader(files: FileSet, dataset: Dataset): ArrayNode["read
   }
 }
 
-export function fillItems(out: Uint8Array, item: Uint8Array | undefined): void {
-  Buffer.from(out.buffer, out.byteOffset, out.length).fill(item ?? 0);
-}
-
 /** The values run on from one raw file to the next, and may cross over in the middle of an item. */
 function externalReader(files: FileSet, { file, shape, type }: Dataset, parts: ExternalPart[]): ArrayNode["read"] {
   let total = 0;
   const spans = parts.map(({ fileName, offset, size }) => {
     const path = files.locate(file, fileName);
     if (path === undefined) throw unreadable(`Its values are in the file ${basename(fileName)}, which is missing.`);
+    const start = total;
     total += size;
-    return { path, offset, start: total - size, end: total };
+    return { path, offset, start, end: total };
   });
   if (total < sizeOf(shape) * type.size) throw damaged("a dataset is larger than its external files");
   const whole = contiguousLayout(shape, type.size);

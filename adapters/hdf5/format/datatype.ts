@@ -120,6 +120,7 @@ function parseFloatType(message: Cursor, flags: number, bits: Bits): Datatype {
     bias: message.uint(4),
     impliedOne: ((flags >> 4) & 3) === 2,
   };
+  if (type.exponentBits === 0 || type.mantissaBits === 0) throw damaged("a floating-point type has no digits");
   return flags & 0x40 ? { class: "unsupported", size: bits.size, description: "VAX floating point" } : type;
 }
 

@@ -1,6 +1,6 @@
-import { bytesToHold, padded } from "./cursor.ts";
-import type { Filter } from "./dataset.ts";
-import { MESSAGE } from "./object-header.ts";
+import { bytesToHold, padded } from "../format/cursor.ts";
+import type { Filter } from "../format/dataset.ts";
+import { MESSAGE } from "../format/object-header.ts";
 
 export const CHUNK_DATASET = "c";
 
