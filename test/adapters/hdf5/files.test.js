@@ -1,0 +1,162 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { hdf4 } from "../../../adapters/hdf4.ts";
+import { hdf5 } from "../../../adapters/hdf5/index.ts";
+import { entriesOf, readArray, sizeOf } from "../../../src/plugin/index.ts";
+import { openWith } from "../../support/adapters.js";
+import { fixtures } from "./h5py.js";
+
+const { folder, open, read } = fixtures(`
+    import ctypes, os, shutil
+    os.mkdir("served")
+    with h5py.File("target.h5", "w") as file:
+        file["v"] = np.array([4, 5], "u1")
+        file["back"] = h5py.ExternalLink("links.h5", "/")
+    with h5py.File("links.h5", "w") as file:
+        file["entry/v"] = np.array([6], "u1")
+        file["entry/near"], file["entry/far"] = h5py.SoftLink("./v"), h5py.SoftLink("/entry/near")
+        file["entry/up"], file["entry/dead"] = h5py.SoftLink("/entry"), h5py.SoftLink("/nothing")
+        file["entry/self"] = h5py.SoftLink("self")
+        file["there"], file["gone"] = h5py.ExternalLink("target.h5", "/"), h5py.ExternalLink("absent.h5", "/v")
+        file["moved"] = h5py.ExternalLink("/beamline/visit/target.h5", "v")
+        file["names/é"], file[b"names/\\xe9"], file[b"names/\\xb5 s"] = [np.array([n], "u1") for n in range(3)]
+    with h5py.File("served/escapes.h5", "w") as file:
+        file["absolute"] = h5py.ExternalLink(os.path.abspath("target.h5"), "v")
+        file["relative"] = h5py.ExternalLink("../target.h5", "v")
+        file.create_dataset("storage", (2,), "u1", external=[(os.path.abspath("target.h5"), 0, 2)])
+        layout = h5py.VirtualLayout((2,), "u1")
+        layout[:] = h5py.VirtualSource("../target.h5", "v", (2,))
+        file.create_virtual_dataset("virtual", layout)
+
+    def crowd(file, count):
+        file["v"] = np.array([1], "u1")
+        for name, ordered in dict(sorted=False, ordered=True).items():
+            group = file.create_group(name, track_order=ordered)
+            for n in range(count, 0, -1):
+                group[f"{n:05}" + "x" * 120] = file["v"]
+            for n in range(count // 10, 0, -1):
+                group.attrs[f"{n:05}"] = n
+        file["ordered"].attrs["large"] = np.arange(20_000)
+    for version in ("earliest", "latest"):
+        with h5py.File(f"{version}.h5", "w", libver=version) as file:
+            crowd(file, 6000)
+        with h5py.File(f"small-{version}.h5", "w", libver=version) as file:
+            file.create_dataset("entry/v", data=np.arange(40), chunks=(4,), maxshape=(None,), compression="gzip")
+            file["entry/text"], file["entry/rows"] = ["a", "bc"], np.zeros(2, "i2,2f4")
+            file.attrs.update({f"a{n}": "text" for n in range(10)})
+
+    # h5py has no call for sharing messages, but the library that it loaded has.
+    library, properties = ctypes.CDLL(h5py.h5p.__file__), h5py.h5p.create(h5py.h5p.FILE_CREATE)
+    library.H5Pset_shared_mesg_nindexes(ctypes.c_int64(properties.id), 1)
+    library.H5Pset_shared_mesg_index(ctypes.c_int64(properties.id), 0, 0x182A, 1)
+    with h5py.File(h5py.h5f.create(b"shared.h5", fcpl=properties)) as file:
+        for name in "ab":
+            file.create_dataset(name, data=np.array([1, 2], "u1"), compression="gzip").attrs["units"] = np.bytes_("mm")
+
+    with h5py.File("writing.h5", "w", libver="latest", userblock_size=16384) as file:
+        frames = file.create_dataset("v", (0,), "u1", maxshape=(None,), chunks=(2,))
+        file.flush()
+        shutil.copy("writing.h5", "unfinished.h5")
+        file.swmr_mode = True
+        for length in (3, 40):
+            frames.resize((length,))
+            frames[:] = length
+            frames.flush()
+            shutil.copy("writing.h5", f"swmr{length}.h5")
+`);
+
+const bytesAt = async (path) => [...(await read(path))];
+const contentOf = (name) => readFileSync(join(folder, name));
+
+describe("links", () => {
+  test.each([
+    ["entry/near", [6]],
+    ["entry/far", [6]],
+    ["there/v", [4, 5]],
+    ["moved", [4, 5]],
+  ])("%s is followed", async (path, values) => expect(await bytesAt(`links.h5/${path}`)).toEqual(values));
+
+  test.each([
+    ["entry/dead", /"\/nothing", which links\.h5 does not have/],
+    ["entry/self", /loop/],
+    ["entry/up", /back to a group above it/],
+    ["there/back", /back to a group above it/],
+    ["gone", /absent\.h5, which is missing/],
+  ])("%s is refused with its cause", (path, cause) => expect(open(`links.h5/${path}`)).rejects.toThrow(cause));
+
+  test("all are listed, and nothing else is found", async () => {
+    const entry = await open("links.h5/entry");
+    expect(entry.keys()).toEqual(["dead", "far", "near", "self", "up", "v"]);
+    expect(await entry.get(".")).toBeUndefined();
+  });
+
+  test("names in any encoding lead to their own members", async () => {
+    const keys = (await open("links.h5/names")).keys();
+    expect(keys).toEqual(["µ s", "é", "é_"]);
+    expect((await Promise.all(keys.map((key) => bytesAt(`links.h5/names/${key}`)))).flat().sort()).toEqual([0, 1, 2]);
+  });
+
+  test.each(["absolute", "relative", "storage", "virtual"])("%s cannot leave the served folder", async (key) => {
+    const root = await openWith(hdf5, join(folder, "served/escapes.h5"));
+    await expect(root.get(key)).rejects.toMatchObject({ code: "forbidden" });
+  });
+});
+
+test.each(["earliest.h5", "latest.h5"])("thousands of members and attributes keep their order in %s", async (name) => {
+  const numbers = (count) => Array.from({ length: count }, (_, n) => n + 1);
+  const [sorted, ordered] = [await open(`${name}/sorted`), await open(`${name}/ordered`)];
+  expect(sorted.keys().map((key) => Number.parseInt(key, 10))).toEqual(numbers(6000));
+  expect(ordered.keys()).toEqual(sorted.keys().toReversed());
+  expect(entriesOf(sorted.metadata).map(([, value]) => value)).toEqual(numbers(600));
+  const large = [0, ...numbers(19_999)];
+  expect(entriesOf(ordered.metadata).map(([, value]) => value)).toEqual([...numbers(600).reverse(), large]);
+});
+
+test("messages that objects share are found", async () => {
+  expect(contentOf("shared.h5").includes("SMTB")).toBe(true);
+  expect((await open("shared.h5/b")).metadata).toEqual({ units: "mm" });
+  expect(await bytesAt("shared.h5/b")).toEqual([1, 2]);
+});
+
+test("a file that grows under SWMR is read afresh, while its earlier state is still open", async () => {
+  for (const length of [3, 40]) {
+    writeFileSync(join(folder, "live.h5"), contentOf(`swmr${length}.h5`));
+    expect(await bytesAt("live.h5/v")).toEqual(Array(length).fill(length));
+  }
+});
+
+test("a file that is not whole is refused", async () => {
+  await expect(open("unfinished.h5")).rejects.toThrow(/still open for writing/);
+  writeFileSync(join(folder, "cut.h5"), contentOf("links.h5").subarray(0, -10));
+  await expect(open("cut.h5")).rejects.toThrow(/cut\.h5 is truncated/);
+  writeFileSync(join(folder, "text.h5"), "not HDF5");
+  await expect(open("text.h5")).rejects.toThrow(/not an HDF5 file/);
+});
+
+test("HDF5 is recognised after a user block of any size, and HDF4 is refused by name", () => {
+  const head = Uint8Array.of(0x0e, 0x03, 0x13, 0x01, 0, 0, 0, 0);
+  const old = { path: join(folder, "old.nxs"), head };
+  writeFileSync(old.path, head);
+  const current = { path: join(folder, "writing.h5"), head: contentOf("writing.h5").subarray(0, 8192) };
+  expect([current, old].map(hdf5.recognises)).toEqual([true, false]);
+  expect([current, old].map(hdf4.recognises)).toEqual([false, true]);
+  expect(() => hdf4.open(old)).toThrow(/old\.nxs is an HDF4 file/);
+});
+
+test.each(["small-earliest.h5", "small-latest.h5"])("damage to %s never gives an unexplained error", async (name) => {
+  const original = contentOf(name);
+  const used = [...original.keys()].filter((at) => original[at] || original[at - 1]);
+  async function readAll(node) {
+    if (node.family === "container") for (const key of node.keys()) await readAll(await node.get(key));
+    else if (sizeOf(node.shape) * node.dtype.itemsize < 1e6) await readArray(node);
+  }
+  const survives = async (n, byte) => {
+    writeFileSync(join(folder, "damaged.h5"), original.with(used[n], byte));
+    await open("damaged.h5")
+      .then(readAll)
+      .catch((error) => expect(error, error.stack).toMatchObject({ code: "unreadable" }));
+  };
+  await fc.assert(fc.asyncProperty(fc.noBias(fc.nat(used.length - 1)), fc.nat(255), survives), { numRuns: 400 });
+});
