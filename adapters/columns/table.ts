@@ -1,5 +1,5 @@
 import { Field, makeData, RecordBatch, Schema, Struct } from "apache-arrow";
-import { type JsonObject, mergeObjects, type TableNode, unreadable } from "beamtile/plugin";
+import { type JsonObject, mergeObjects, selectColumns, type TableNode, unreadable } from "beamtile/plugin";
 import { LRUCache } from "lru-cache";
 import type { TextSource } from "../text/source.ts";
 import { ARROW_TYPES, ColumnBuilder } from "./builders.ts";
@@ -49,7 +49,7 @@ export function textTable(
       const partition = scan.partitions[index] as Partition;
       const batch = parsed.get(partition) ?? parse(partition);
       parsed.set(partition, batch);
-      return [batch.select(columns)];
+      return [selectColumns(batch, columns)];
     },
   };
 }
