@@ -44,6 +44,7 @@ export const analyses: Analysis[] = [
     ...taking(REFLECTIVITY, () => import("./runs/reflectivity.ts")),
     alternatives: [["wavelength", "edges"]],
     nodeParameters: ["direct"],
+    tableOn: "ISISRun",
     serializers: [
       {
         family: "table",

@@ -1,4 +1,5 @@
 import type { Log } from "./model/log.ts";
+import type { AnalysisDefaults } from "./reading/analysis-parameters.ts";
 
 /** One catalog, and the directory that it indexes. */
 export interface TreeOptions {
@@ -42,6 +43,8 @@ export interface ServerOptions extends TreeOptions {
   plugins?: readonly string[] | undefined;
   /** Media types by file extension, such as `{".stuff": "text/csv"}`. */
   extensions?: Readonly<Record<string, string>> | undefined;
+  /** `defaults` holds the constants of instruments, such as `{ INTER: { reflectivity: { flight_path: 19.7 } } }`. */
+  analysis?: { defaults?: AnalysisDefaults | undefined } | undefined;
   /** Worker threads: by default one for each core, from 2 to 8. */
   threads?: number | undefined;
   /** How long a read may go without progress: 60,000 by default. */

@@ -68,6 +68,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const plugins = {
     modules: [...modules, new URL("./builtins.js", import.meta.url).href],
     extensions: { ...options.extensions },
+    analysisDefaults: options.analysis?.defaults,
   };
   const registry = await Registry.load(plugins);
   const trees = await openTrees(treeOptions, (catalog) => onClose(() => catalog.close()));
@@ -80,7 +81,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
     const rules = { directory: resolve(directory), keepExtensions, includeExtensions };
     const edition = hash(
       "sha1",
-      JSON.stringify([VERSION, rules.directory, modules, plugins.extensions]),
+      JSON.stringify([VERSION, rules.directory, modules, plugins.extensions, plugins.analysisDefaults]),
       "base64url",
     ).slice(0, 8);
     indexers.set(tree, new Indexer({ ...rules, edition, catalog: tree.catalog, pool, registry, confinement, log }));

@@ -19,34 +19,40 @@ export interface Spectrum {
   row: number;
 }
 
-const runs = new WeakMap<DataNode, Run>();
+const indexes = new WeakMap<DataNode, Map<number, Spectrum>>();
+
+async function spectraByNumber(run: ContainerNode): Promise<Map<number, Spectrum>> {
+  // A run's own node is new in each request, but its members last as long as its file is open.
+  const member = (await run.get("spectra")) ?? run;
+  const known = indexes.get(member);
+  if (known) return known;
+  const byNumber = new Map<number, Spectrum>();
+  for (const bank of await banksOf(run)) {
+    bank.numbers.forEach((number, row) => {
+      if (!byNumber.has(number)) byNumber.set(number, { number, bank, row });
+    });
+  }
+  indexes.set(member, byNumber);
+  return byNumber;
+}
 
 /** An ISIS run, by spectrum number. It knows only the served layout, so NeXus and RAW are alike to it. */
 export class Run {
-  private readonly byNumber = new Map<number, Spectrum>();
-  readonly periodCount: number;
-
   private constructor(
     private readonly node: ContainerNode,
-    banks: readonly Bank[],
-  ) {
-    this.periodCount = banks[0]?.counts.shape[0] ?? 0;
-    for (const bank of banks) {
-      bank.numbers.forEach((number, row) => {
-        if (!this.byNumber.has(number)) this.byNumber.set(number, { number, bank, row });
-      });
-    }
-  }
+    private readonly byNumber: ReadonlyMap<number, Spectrum>,
+    readonly periodCount: number,
+  ) {}
 
   /** `label` says in an error which node was meant. */
   static async of(node: DataNode, label = "The node"): Promise<Run> {
     if (node.family !== "container" || !node.specs?.some((spec) => spec.name === "ISISRun")) {
       throw invalid(`${label} is not an ISIS run.`);
     }
-    const run = runs.get(node) ?? new Run(node, await banksOf(node));
-    if (run.byNumber.size === 0) throw invalid(`${label} is a run that has no spectra.`);
-    runs.set(node, run);
-    return run;
+    const byNumber = await spectraByNumber(node);
+    const [first] = byNumber.values();
+    if (!first) throw invalid(`${label} is a run that has no spectra.`);
+    return new Run(node, byNumber, first.bank.counts.shape[0] as number);
   }
 
   /** The node's `run` metadata. */

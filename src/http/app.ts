@@ -2,6 +2,7 @@ import { Hono, type MiddlewareHandler } from "hono";
 import { cors } from "hono/cors";
 import { BeamtileError, isBeamtileError } from "../model/errors.ts";
 import { aboutRoutes } from "./about.ts";
+import { analysisRoutes } from "./analysis.ts";
 import { arrayRoutes } from "./arrays.ts";
 import { assetRoutes } from "./assets.ts";
 import { containerRoutes } from "./containers.ts";
@@ -23,6 +24,7 @@ const RESOURCES = [
   arrayRoutes,
   tableRoutes,
   containerRoutes,
+  analysisRoutes,
   assetRoutes,
   zarrRoutes,
   indexingRoutes,

@@ -1,5 +1,6 @@
 import { type Reply, read } from "../reading/body.ts";
 import { isLent } from "../reading/pieces.ts";
+import type { ReadRequest } from "../reading/replies.ts";
 import type { Selection } from "../reading/selection.ts";
 import type { Place } from "../tree/tree.ts";
 import { gzipNow, shouldCompress } from "./compression.ts";
@@ -26,10 +27,15 @@ export function departureOf(c: Context): AbortSignal {
 
 /** Answers with a part of a node's data, in the format that the request asks for. */
 export async function sendData(c: Context, services: Services, place: Place, selection: Selection, format?: string) {
+  const target = await services.tree.targetOf(place, selection.container?.fields);
+  return sendRead(c, services, { target, selection, format });
+}
+
+/** Has a worker read or compute something, and answers with it. */
+export async function sendRead(c: Context, services: Services, wanted: Omit<ReadRequest, "maxBytes">) {
   const request = {
-    target: await services.tree.targetOf(place, selection.container?.fields),
-    selection,
-    format: format ?? textParameter(c, "format"),
+    ...wanted,
+    format: wanted.format ?? textParameter(c, "format"),
     accept: c.req.header("accept"),
     ifNoneMatch: c.req.header("if-none-match"),
     maxBytes: services.settings.responseBytesizeLimit,

@@ -37,6 +37,8 @@ export interface Analysis {
   nodeParameters?: readonly string[];
   /** Sets of parameters that stand in for each other. When a query gives one, the others' defaults are left out. */
   alternatives?: readonly (readonly string[])[];
+  /** A spec. A file's node that has it gets the result as a member table, if the config's defaults suffice. */
+  tableOn?: string;
   /** Formats for the columns, beside those of every table. */
   serializers?: readonly TableSerializer[];
   /** Runs in a worker thread, with a deadline. Throw `invalid(...)` for a parameter or a node that will not do. */

@@ -14,7 +14,11 @@ export interface Format extends Owned<Serializer> {
 }
 
 /** The first format that the client wants and that the node can be written in. */
-export function negotiate(registry: Registry, node: Pick<DataNode, "family" | "specs">, wanted: WantedFormat): Format {
+export function negotiate(
+  registry: Pick<Registry, "serializers">,
+  node: Pick<DataNode, "family" | "specs">,
+  wanted: WantedFormat,
+): Format {
   const ofFamily = registry.serializers.filter(({ part }) => part.family === node.family);
   const general = ofFamily.filter(({ part }) => part.spec === undefined);
   const special = (node.specs ?? []).flatMap(({ name }) => ofFamily.filter(({ part }) => part.spec === name));

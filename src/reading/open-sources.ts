@@ -7,6 +7,7 @@ import type { Json, JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import type { DataNode } from "../plugin/index.ts";
+import { withAnalysisTables } from "./analysis.ts";
 import type { Confinement } from "./confinement.ts";
 import type { Registry } from "./registry.ts";
 import type { SourceRef } from "./target.ts";
@@ -60,6 +61,7 @@ export class OpenSource {
         onClose: (release) => source.releases.push(release),
       });
       if (!["array", "table", "container"].includes(source.node?.family)) throw new Error("it returned no node");
+      source.node = withAnalysisTables(source.node, basename(path), registry);
       return source;
     } catch (error) {
       source.release();

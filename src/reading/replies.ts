@@ -3,6 +3,7 @@ import { sizeOf } from "../model/dtype.ts";
 import { isBeamtileError, messageOf, unreadable } from "../model/errors.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import type { ArrayNode, DataNode, Output, WriteOptions } from "../plugin/index.ts";
+import { type AnalysisRequest, analyse } from "./analysis.ts";
 import { etagOf, isCurrent } from "./etag.ts";
 import type { Lease } from "./lease.ts";
 import { type Format, negotiate, type WantedFormat } from "./negotiation.ts";
@@ -18,6 +19,8 @@ const MAX_HASHED_BYTES = 1024 * 1024;
 export interface ReadRequest extends WantedFormat {
   target: Target;
   selection: Selection;
+  /** Answers with the result of this analysis of the node, in place of a selection. */
+  analysis?: AnalysisRequest | undefined;
   maxBytes: number;
   ifNoneMatch?: string | undefined;
 }
@@ -40,20 +43,21 @@ export async function startReply(
   lease: Lease,
   request: ReadRequest,
 ): Promise<[ReplyStart, Pieces?]> {
-  const { target, selection } = request;
-  const whole = await lease.find(target);
-  const selected = await select(whole, selection);
-  const format = negotiate(registry, whole, request);
+  const { target, selection, analysis } = request;
+  const { format, ...selected } = analysis
+    ? { ...(await analyse(registry, lease, target, analysis, request)), headers: {} }
+    : await selectPart(registry, await lease.find(target), request);
   const node = new SizeLimit(request.maxBytes).apply(selected.node);
   const start = { mediaType: format.mediaType, headers: selected.headers, length: undefined, first: undefined };
 
-  // A container's export may come to read other files, through links.
-  const version = node.family === "container" ? undefined : lease.version;
+  // A container's export may come to read other files, through links, and an analysis may use anything.
+  const version = node.family === "container" || analysis ? undefined : lease.version;
   const identity = [
     version,
     target.source?.id,
     target.inside,
     target.annotations,
+    registry.analysisDefaults,
     selection,
     format.mediaType,
     format.parameters,
@@ -72,6 +76,10 @@ export async function startReply(
   if (!isCurrent(request.ifNoneMatch, etag)) return [{ ...start, etag, first, length: first.bytes.length }];
   releasePiece(first.bytes);
   return [{ ...start, etag }];
+}
+
+async function selectPart(registry: Registry, whole: DataNode, request: ReadRequest) {
+  return { ...(await select(whole, request.selection)), format: negotiate(registry, whole, request) };
 }
 
 /** The adapter writes straight into the memory that the socket sends. */
