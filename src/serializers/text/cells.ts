@@ -19,7 +19,8 @@ export const isFiniteText = (text: string) => text !== "nan" && text !== "inf" &
 /** Python's `repr`. JavaScript's longer runs of zeros would cost digits in pandas' CSV parser. */
 export function float64Text(value: number): string {
   const size = Math.abs(value);
-  if ((size >= 1e-4 && size < 1e16) || size === 0) return floatText(value);
+  if (size < 1e16 && Number.isInteger(value)) return floatText(value);
+  if (size < 1e16 && size >= 1e-4) return String(value);
   if (Number.isFinite(value)) return value.toExponential().replace(/-(\d)$/, "-0$1");
   return Number.isNaN(value) ? "nan" : value > 0 ? "inf" : "-inf";
 }
