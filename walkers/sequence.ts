@@ -68,6 +68,7 @@ function claimsOf(frames: Frame[], format: Adapter): Claim[] {
     {
       key: /^\.{0,2}$/.test(first.prefix) ? UNNAMED : first.prefix,
       longKey: `${first.prefix}N${format.extensions?.[0]}`,
+      ignoresKeepExt: true,
       entries: frames.map((frame) => frame.entry),
       mediaType: sequenceMediaType(format),
       metadata: { sequence: describeNumbers(frames.map((frame) => frame.number)) },

@@ -38,7 +38,15 @@ export async function draftOfGroup(indexing: Indexing, group: Group, known: Know
   );
   const content = digest([items.map(({ listed }) => `${listed.name} ${listed.content}`), inner]);
   const stamp = `${content} ${digest([items.map(({ row }) => row.stamp), mediaType, parameters, metadata])}`;
-  return { name, key: indexing.keepExtensions ? longKey : group.key, longKey, items, group, stamp, known };
+  return {
+    name,
+    key: indexing.keepExtensions && !group.ignoresKeepExt ? longKey : group.key,
+    longKey,
+    items,
+    group,
+    stamp,
+    known,
+  };
 }
 
 export function draftOfFolder(item: Item, known: Map<string, KnownClaim>): Draft {

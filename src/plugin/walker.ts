@@ -33,6 +33,8 @@ export interface Claim {
    * so it must stay the same while the node's files come and go. By default, `key`.
    */
   longKey?: string;
+  /** True if `key` is not the name of a file, so that `--keep-ext` has nothing to add to it. */
+  ignoresKeepExt?: boolean;
   /** The adapter gets their paths in this order. */
   entries: readonly FolderEntry[];
   mediaType: string;

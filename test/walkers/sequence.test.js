@@ -24,7 +24,7 @@ test("stacks each prefix and format apart, and opens no other file", async () =>
   const stacked = ["f1.npy", "f1.tif", "f2.npy", "f2.tiff", "f10.tif"];
   const { claims, stacks, opened } = await walk(["dark7.tif", "f.tif", ...stacked, "f1.csv", "f2.csv"]);
   expect(stacks).toEqual({ "fN.tif": ["f1.tif", "f2.tiff", "f10.tif"], "fN.npy": ["f1.npy", "f2.npy"] });
-  expect(claims[0]).toMatchObject({ key: "f", mediaType: "multipart/related;type=image/tiff" });
+  expect(claims[0]).toMatchObject({ key: "f", ignoresKeepExt: true, mediaType: "multipart/related;type=image/tiff" });
   expect(opened.sort()).toEqual(stacked.sort());
 });
 
