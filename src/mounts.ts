@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
-import { realpathSync, statSync } from "node:fs";
-import { homedir } from "node:os";
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, statSync } from "node:fs";
+import { homedir, tmpdir } from "node:os";
 import { basename, isAbsolute, join, resolve } from "node:path";
 import { Catalog, sqlitePathOf } from "./catalog/catalog.ts";
 import { createNodes } from "./catalog/mutations.ts";
@@ -17,6 +17,19 @@ export interface OpenTree extends Mount {
 export function stateFolder(): string {
   const named = process.env.XDG_STATE_HOME;
   return join(named && isAbsolute(named) ? named : join(homedir(), ".local", "state"), "beamtile");
+}
+
+/** Makes a tree's writable folder, and puts its absolute path in the options. */
+export function withWritableFolder(tree: TreeOptions, onClose: (step: () => void) => void): TreeOptions {
+  if (!tree.writable) return tree;
+  if (tree.writable !== true) {
+    mkdirSync(tree.writable, { recursive: true });
+    return { ...tree, writable: resolve(tree.writable) };
+  }
+  const folder = mkdtempSync(join(tmpdir(), "beamtile-"));
+  onClose(() => rmSync(folder, { recursive: true, force: true }));
+  const catalog = tree.catalog ?? join(folder, "catalog.db");
+  return withWritableFolder({ ...tree, catalog, writable: join(folder, "data") }, onClose);
 }
 
 /** The folders that a tree may read, as absolute paths. */

@@ -1,5 +1,6 @@
 import type { Log } from "./model/log.ts";
 import type { AnalysisDefaults } from "./reading/analysis-parameters.ts";
+import type { SpecOptions } from "./writing/specs.ts";
 
 /** One catalog, and the directory that it indexes. */
 export interface TreeOptions {
@@ -14,13 +15,18 @@ export interface TreeOptions {
   catalog?: string | undefined;
   /** More folders that may be read, such as those that links lead into. */
   readable?: readonly string[] | undefined;
+  /**
+   * The folder for uploaded data, made if need be. With `true` it is a temporary one, which also holds the catalog
+   * and goes when the server closes. Without one, only containers and registered files can be added.
+   */
+  writable?: string | boolean | undefined;
   /** Keep files' extensions in their keys. */
   keepExtensions?: boolean | undefined;
   /** Serve only files with one of these extensions. */
   includeExtensions?: readonly string[] | undefined;
 }
 
-export interface ServerOptions extends TreeOptions {
+export interface ServerOptions extends TreeOptions, SpecOptions {
   /** Several trees, in place of the one that the options above describe. */
   trees?: readonly TreeOptions[] | undefined;
   /** 127.0.0.1 by default. */

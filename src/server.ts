@@ -11,13 +11,15 @@ import { Indexer } from "./indexing/indexer.ts";
 import { countAllFiles, type FileCounts } from "./indexing/report.ts";
 import { invalid } from "./model/errors.ts";
 import type { Log } from "./model/log.ts";
-import { openTrees, readableFoldersOf } from "./mounts.ts";
+import { openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
 import type { ServerOptions } from "./options.ts";
 import { VERSION } from "./package.ts";
 import { Confinement } from "./reading/confinement.ts";
 import { Pool } from "./reading/pool.ts";
 import { Registry } from "./reading/registry.ts";
 import { type Mount, Tree } from "./tree/tree.ts";
+import { SpecRules } from "./writing/specs.ts";
+import { Writer } from "./writing/writer.ts";
 
 const QUIET_LOG: Log = { debug() {}, info() {}, warn: console.warn, error: console.error };
 
@@ -60,7 +62,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const { host = "127.0.0.1", apiKey = newSecret(), log = QUIET_LOG } = options;
   if (!/^[A-Za-z0-9]+$/.test(apiKey)) throw invalid("The API key must be made of letters and digits.");
   const settings = httpSettingsOf(options);
-  const treeOptions = options.trees ?? [options];
+  const treeOptions = (options.trees ?? [options]).map((tree) => withWritableFolder(tree, onClose));
   const readable = treeOptions.flatMap(readableFoldersOf);
   const confinement = new Confinement(readable);
 
@@ -89,8 +91,19 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const eachIndexer = <Result>(use: (indexer: Indexer) => Result) => [...indexers.values()].map(use);
   onClose(() => Promise.all([...eachIndexer((indexer) => indexer.stop()), pool.close()]));
 
+  const writer = new Writer(new SpecRules(registry, options));
   const auth = new SingleUser(apiKey, options.public ?? false);
-  const app = createApp({ settings, tree: new Tree(trees, pool), pool, registry, confinement, indexers, auth, log });
+  const app = createApp({
+    settings,
+    tree: new Tree(trees, pool),
+    writer,
+    pool,
+    registry,
+    confinement,
+    indexers,
+    auth,
+    log,
+  });
   const listener = await listen(app, host, options.port ?? 0, log);
   onClose(() => stopListening(listener));
 

@@ -1,7 +1,8 @@
+import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { BeamtileError, invalid, messageOf, systemCodeOf } from "../model/errors.ts";
 import type { Database, Session } from "./database.ts";
-import { migrate } from "./migrate.ts";
+import { migrate, tableNames } from "./migrate.ts";
 import { ensureRoot, type Node } from "./nodes.ts";
 
 export interface Change {
@@ -33,10 +34,22 @@ export class Catalog {
       return new Catalog(database);
     } catch (error) {
       await database?.close();
-      const reason = messageOf(error) || systemCodeOf(error);
-      throw new BeamtileError("unavailable", `Cannot open the catalog ${withoutPassword(uri)}: ${reason}`, {
-        cause: error,
-      });
+      throw cannotOpen(uri, error);
+    }
+  }
+
+  /** Whether the database holds a catalog. It creates nothing. */
+  static async exists(uri: string): Promise<boolean> {
+    const path = sqlitePathOf(uri);
+    if (path && !existsSync(path)) return false;
+    let database: Database | undefined;
+    try {
+      database = await connect(uri);
+      return (await tableNames(database.reader)).includes("nodes");
+    } catch (error) {
+      throw cannotOpen(uri, error);
+    } finally {
+      await database?.close();
     }
   }
 
@@ -79,6 +92,11 @@ async function connect(uri: string): Promise<Database> {
   const address = /^postgres(?:ql)?(?:\+\w+)?:\/\/(.*)$/.exec(uri)?.[1];
   if (address === undefined) throw invalid("give the path of a SQLite file, sqlite:///path or postgresql://...");
   return (await import("./postgres.ts")).openPostgres(`postgresql://${address}`);
+}
+
+function cannotOpen(uri: string, cause: unknown): BeamtileError {
+  const reason = messageOf(cause) || systemCodeOf(cause);
+  return new BeamtileError("unavailable", `Cannot open the catalog ${withoutPassword(uri)}: ${reason}`, { cause });
 }
 
 function withoutPassword(uri: string): string {

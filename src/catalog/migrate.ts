@@ -28,15 +28,20 @@ export async function migrate(database: Database): Promise<void> {
   });
 }
 
-async function formatVersion(session: Session): Promise<number> {
+export async function tableNames(session: Session): Promise<string[]> {
   const tables = await session.query<{ name: string }>(
     session.dialect === "sqlite"
       ? sql`select name from sqlite_master where type = 'table'`
       : sql`select tablename as name from pg_tables where schemaname = current_schema()`,
   );
-  const has = (table: string) => tables.some(({ name }) => name === table);
-  if (!has("storage_format")) {
-    if (has("nodes")) throw invalid("it holds the catalog of another program, such as Tiled. Name an empty database.");
+  return tables.map(({ name }) => name);
+}
+
+async function formatVersion(session: Session): Promise<number> {
+  const tables = await tableNames(session);
+  if (!tables.includes("storage_format")) {
+    if (tables.includes("nodes"))
+      throw invalid("it holds the catalog of another program, such as Tiled. Name an empty database.");
     await session.query(sql`create table storage_format (version integer not null)`);
     await session.query(sql`insert into storage_format values (0)`);
   }

@@ -2,6 +2,7 @@
 import { Command } from "commander";
 import { isBeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
 import { VERSION } from "../package.ts";
+import { addCatalogCommands } from "./catalog.ts";
 import { addServeCommands } from "./serve.ts";
 
 const program = new Command("beamtile")
@@ -9,6 +10,7 @@ const program = new Command("beamtile")
   .version(VERSION)
   .configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll("\n", " ")}\n`) });
 addServeCommands(program);
+addCatalogCommands(program);
 
 try {
   await program.parseAsync();

@@ -1,6 +1,9 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { optionsFromEnvironment } from "../config/environment.ts";
+import { writableFolderOf } from "../config/storage.ts";
+import { invalid } from "../model/errors.ts";
 import type { ServerOptions } from "../options.ts";
+import { requireCatalog } from "./catalog.ts";
 import { runServer } from "./run-server.ts";
 
 interface ServeFlags {
@@ -20,6 +23,13 @@ interface DirectoryFlags extends ServeFlags {
   keepExt?: boolean;
   includeExt?: string[];
   ext?: Record<string, string>;
+}
+
+interface CatalogFlags extends ServeFlags {
+  read?: string[];
+  write?: string[];
+  temp?: boolean;
+  init?: boolean;
 }
 
 export function addServeCommands(program: Command): void {
@@ -42,6 +52,22 @@ export function addServeCommands(program: Command): void {
         extensions: flags.ext,
       }),
     );
+  withServeFlags(serve.command("catalog"))
+    .description("Serve a catalog that clients write to.")
+    .argument("[database]", "a SQLite file or a postgresql:// URI")
+    .option("--init", "create the catalog if there is none")
+    .option("--temp", "use a new catalog and folder, which go when the server stops")
+    .option("-w, --write <folder>", "the folder for uploaded data", collect)
+    .option("-r, --read <folder>", "a folder whose files may be registered; may be repeated", collect)
+    .action(serveCatalog);
+}
+
+async function serveCatalog(catalog: string | undefined, flags: CatalogFlags): Promise<void> {
+  if (Boolean(flags.temp) === (catalog !== undefined)) throw invalid("Either name a database, or give --temp.");
+  if (catalog !== undefined && !flags.init) await requireCatalog(catalog);
+  const writable = writableFolderOf(flags.write ?? []) ?? flags.temp;
+  if (!writable) console.warn("warning: Data cannot be uploaded. To allow that, name a folder with --write.");
+  return serveWith(flags, { catalog, writable, readable: flags.read });
 }
 
 function withServeFlags(command: Command): Command {

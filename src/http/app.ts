@@ -10,7 +10,9 @@ import type { Context, Env, Services } from "./context.ts";
 import { ensureCsrfCookie } from "./credentials.ts";
 import { indexingRoutes } from "./indexing.ts";
 import { metadataRoutes } from "./metadata.ts";
+import { nodeWriteRoutes } from "./node-writes.ts";
 import { openApiRoute } from "./openapi.ts";
+import { revisionRoutes } from "./revisions.ts";
 import { type Route, resource } from "./route.ts";
 import { searchRoutes } from "./search.ts";
 import { tableRoutes } from "./tables.ts";
@@ -20,6 +22,8 @@ import { zarrRoutes } from "./zarr.ts";
 const RESOURCES = [
   aboutRoutes,
   metadataRoutes,
+  nodeWriteRoutes,
+  revisionRoutes,
   searchRoutes,
   arrayRoutes,
   tableRoutes,

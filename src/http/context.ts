@@ -8,6 +8,7 @@ import type { Confinement } from "../reading/confinement.ts";
 import type { Pool } from "../reading/pool.ts";
 import type { Registry } from "../reading/registry.ts";
 import type { Mount, Tree } from "../tree/tree.ts";
+import type { Writer } from "../writing/writer.ts";
 import type { Transfer } from "./transfer.ts";
 
 export interface HttpSettings {
@@ -23,6 +24,7 @@ export interface HttpSettings {
 export interface Services {
   settings: HttpSettings;
   tree: Tree;
+  writer: Writer;
   pool: Pool;
   registry: Registry;
   confinement: Confinement;

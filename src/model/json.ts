@@ -53,6 +53,15 @@ export function objectFrom(entries: Iterable<readonly [string, Json]>): JsonObje
   return object;
 }
 
+/** Sets a key in place, even `__proto__`. A new key comes last. */
+export function setMember(object: JsonObject, key: string, value: Json): void {
+  if (!Object.hasOwn(object, key)) {
+    if (startsWithDigit(key) && !keyOrders.has(object)) keyOrders.set(object, Object.keys(object));
+    keyOrders.get(object)?.push(key);
+  }
+  Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
+}
+
 export function entriesOf<Value>(object: Readonly<Record<string, Value>>): [string, Value][] {
   const order = keyOrders.get(object);
   if (!order) return Object.entries(object);

@@ -22,4 +22,5 @@ export * from "./runs.ts";
 export type * from "./serializer.ts";
 export * from "./table-columns.ts";
 export * from "./tables.ts";
+export type * from "./validator.ts";
 export type * from "./walker.ts";

@@ -1,6 +1,7 @@
 import type { Adapter, MediaTypeHook } from "./adapter.ts";
 import type { Analysis } from "./analysis.ts";
 import type { Serializer } from "./serializer.ts";
+import type { Validator } from "./validator.ts";
 import type { Walker } from "./walker.ts";
 
 /** A plugin's module is loaded in the server and in each worker thread, so keep its top level light. */
@@ -12,6 +13,8 @@ export interface Plugin {
   walkers?: Readonly<Record<string, Walker>>;
   serializers?: readonly Serializer[];
   analyses?: readonly Analysis[];
+  /** By the name of the spec that each checks. */
+  validators?: Readonly<Record<string, Validator>>;
 }
 
 export function definePlugin(plugin: Plugin): Plugin {

@@ -1,0 +1,37 @@
+import type { Command } from "commander";
+import { invalid } from "../model/errors.ts";
+
+const DATABASE = "a SQLite file or a postgresql:// URI";
+
+export function addCatalogCommands(program: Command): void {
+  const catalog = program.command("catalog").description("Look after a catalog's database.");
+  catalog
+    .command("init")
+    .description("Create a catalog.")
+    .argument("[database]", DATABASE, "catalog.db")
+    .option("--if-not-exists", "succeed if there is one already")
+    .action(async (uri: string, { ifNotExists }: { ifNotExists?: boolean }) => {
+      const { Catalog } = await import("../catalog/catalog.ts");
+      const exists = await Catalog.exists(uri);
+      if (exists && !ifNotExists) throw invalid("That database is already initialized.");
+      if (!exists) await (await Catalog.open(uri)).close();
+      console.log(exists ? "The catalog is already initialized." : "The catalog is initialized.");
+    });
+  catalog
+    .command("upgrade-database")
+    .description("Bring a catalog to this release's storage format, as starting a server on it also does.")
+    .argument("<database>", DATABASE)
+    .action(async (uri: string) => {
+      await requireCatalog(uri);
+      const { Catalog } = await import("../catalog/catalog.ts");
+      await (await Catalog.open(uri)).close();
+      console.log("The catalog is up to date.");
+    });
+}
+
+/** Keeps a mistyped name from making a new, empty catalog. */
+export async function requireCatalog(uri: string): Promise<void> {
+  const { Catalog } = await import("../catalog/catalog.ts");
+  if (await Catalog.exists(uri)) return;
+  throw invalid("That database is not initialized. Run `beamtile catalog init` on it, or serve it with --init.");
+}

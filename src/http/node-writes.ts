@@ -1,0 +1,66 @@
+import { JsonText } from "../model/json-write.ts";
+import type { Written } from "../writing/writer.ts";
+import type { Context, Services } from "./context.ts";
+import { sendDocument } from "./documents.ts";
+import { dataSourcesOf, linksOf } from "./node-document.ts";
+import { flagParameter, jsonBody } from "./parameters.ts";
+import { locate, type Route } from "./route.ts";
+import { API, rootUrl } from "./urls.ts";
+
+// Its schema library takes long to load, and many servers are never written to.
+let loading: Promise<typeof import("../writing/requests.ts")> | undefined;
+const requests = () => (loading ??= import("../writing/requests.ts"));
+
+export function nodeWriteRoutes(services: Services): Route[] {
+  const { tree, writer, settings } = services;
+
+  async function create(c: Context) {
+    const parent = await locate(c, services);
+    const written = await writer.create(parent, (await requests()).parseNodeRequest(await jsonBody(c)));
+    const place = { ...parent, node: written.node, keys: [...parent.keys, written.node.key] };
+    return sendDocument(c, {
+      ...receiptOf(written),
+      links: linksOf(rootUrl(c, settings) + API, place.keys, await tree.describe(place)),
+      data_sources: await dataSourcesOf(place),
+    });
+  }
+
+  return [
+    {
+      methods: ["POST"],
+      path: `${API}/metadata/*`,
+      scopes: ["write:metadata", "create:node"],
+      summary: "Adds a node to this container. Its data is uploaded afterwards.",
+      handle: create,
+    },
+    {
+      methods: ["PUT", "PATCH"],
+      path: `${API}/metadata/*`,
+      scopes: ["write:metadata"],
+      summary: "Changes a node's metadata, specs and access tags: PUT replaces them, and PATCH applies a patch.",
+      parameters: { drop_revision: "Do not keep the earlier state as a revision." },
+      async handle(c) {
+        const { parseReplacement, parsePatch } = await requests();
+        const edit = (c.req.method === "PUT" ? parseReplacement : parsePatch)(await jsonBody(c));
+        const dropRevision = flagParameter(c, "drop_revision");
+        return sendDocument(c, receiptOf(await writer.edit(await locate(c, services), edit, { dropRevision })));
+      },
+    },
+    {
+      methods: ["DELETE"],
+      path: `${API}/metadata/*`,
+      scopes: ["delete:node", "delete:revision"],
+      summary: "Deletes a node. Files that were registered or indexed stay.",
+      parameters: { recursive: "Delete all that is below it too." },
+      async handle(c) {
+        await writer.delete(await locate(c, services), { recursive: flagParameter(c, "recursive") });
+        return sendDocument(c, null);
+      },
+    },
+  ];
+}
+
+/** Tells the client what was stored other than as it was sent. */
+function receiptOf({ node, isMetadataReplaced }: Written) {
+  return { id: node.key, ...(isMetadataReplaced && { metadata: new JsonText(node.metadata) }) };
+}

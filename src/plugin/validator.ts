@@ -1,0 +1,15 @@
+import type { JsonObject } from "../model/json.ts";
+import type { Spec, StructureFamily } from "../model/structure.ts";
+import type { Awaitable } from "./nodes.ts";
+
+/** A node as it is about to be created or changed. */
+export interface Candidate {
+  spec: Spec;
+  metadata: JsonObject;
+  family: StructureFamily;
+  /** In its wire format. Null for a container. */
+  structure: object | null;
+}
+
+/** Throws, with the reason, to refuse a node that has its spec. Metadata that it returns is stored instead. */
+export type Validator = (candidate: Candidate) => Awaitable<JsonObject | undefined>;

@@ -1,0 +1,110 @@
+import { z } from "zod";
+import type { Annotations } from "../catalog/mutations.ts";
+import { BeamtileError, invalid } from "../model/errors.ts";
+import { isJsonObject, type Json, type JsonObject } from "../model/json.ts";
+import { parseJson } from "../model/json-parse.ts";
+import { stringifyJson } from "../model/json-write.ts";
+import { STRUCTURE_FAMILIES } from "../model/structure.ts";
+import { applyJsonPatch, applyMergePatch } from "./json-patch.ts";
+
+const MAX_SPECS = 20;
+const MAX_ACCESS_TAGS = 100;
+const MAX_NAME_CHARACTERS = 255;
+const JSON_PATCH = "application/json-patch+json";
+const MERGE_PATCH = "application/merge-patch+json";
+
+/** Passes the object itself through, with its order of keys and its kinds of numbers. */
+export const jsonObject = z.custom<JsonObject>(isJsonObject, "expected an object");
+const name = z.string().max(MAX_NAME_CHARACTERS);
+const specs = z
+  .array(z.object({ name, version: name.nullable().default(null) }))
+  .max(MAX_SPECS)
+  .refine((list) => new Set(list.map((spec) => JSON.stringify(spec))).size === list.length, "a spec is repeated");
+const accessTags = z
+  .array(name)
+  .max(MAX_ACCESS_TAGS)
+  .transform((tags) => [...new Set(tags)].sort());
+const annotations = z.object({
+  metadata: jsonObject.nullish(),
+  specs: specs.nullish(),
+  access_tags: accessTags.nullish(),
+});
+
+const dataSource = z.object({
+  id: z.int().nullish(),
+  structure_family: z.enum(STRUCTURE_FAMILIES),
+  structure: jsonObject.nullish(),
+  mimetype: name.regex(/^[ -~]+$/).nullish(),
+  parameters: jsonObject.default({}),
+  properties: jsonObject.default({}),
+  assets: z
+    .array(
+      z.object({
+        data_uri: z.string(),
+        is_directory: z.boolean(),
+        parameter: name.regex(/^[^\0]*$/).nullish(),
+        num: z.int().nullish(),
+        size: z.int().nullish(),
+      }),
+    )
+    .default([]),
+  management: z.enum(["external", "immutable", "locked", "writable"]).default("writable"),
+});
+
+const newNode = annotations.extend({
+  id: z.string().nullish(),
+  structure_family: z.enum(STRUCTURE_FAMILIES),
+  data_sources: z.array(dataSource).max(1).default([]),
+});
+
+export type SourceRequest = z.infer<typeof dataSource>;
+export type NodeRequest = z.infer<typeof newNode>;
+
+/** Makes a node's new annotations from a copy of its present ones. It may be called again, on a later state. */
+export type Edit = (current: Annotations) => Annotations;
+
+export function check<Value>(schema: z.ZodType<Value>, value: unknown, what = "request"): Value {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  const [{ path, message }] = result.error.issues as [z.core.$ZodIssue];
+  throw invalid(`The ${what} is malformed${path.length > 0 ? ` at ${path.join(".")}` : ""}: ${message}.`);
+}
+
+export function parseNodeRequest(body: Json | undefined): NodeRequest {
+  return check(newNode, body);
+}
+
+/** Replaces the parts that the body gives. */
+export function parseReplacement(body: Json | undefined, what?: string): Edit {
+  const given = check(annotations, body, what);
+  return (current) => ({
+    metadata: given.metadata ?? current.metadata,
+    specs: given.specs ?? current.specs,
+    accessTags: given.access_tags ?? current.accessTags,
+  });
+}
+
+export function parsePatch(body: Json | undefined): Edit {
+  const kind = check(z.object({ "content-type": z.string() }), body)["content-type"];
+  if (kind !== JSON_PATCH && kind !== MERGE_PATCH) {
+    throw new BeamtileError("not-acceptable", `A patch's "content-type" is ${JSON_PATCH} or ${MERGE_PATCH}.`);
+  }
+  const apply = kind === JSON_PATCH ? applyJsonPatch : applyMergePatch;
+  const patched = (field: string, part: object) => {
+    const patch = (body as JsonObject)[field];
+    // Patches and their results are copied, which keeps the one fit for another try and bounds the other's depth.
+    return patch == null ? undefined : (copyOf(apply(part as Json, copyOf(patch))) ?? false);
+  };
+  return (current) => {
+    const result = {
+      metadata: patched("metadata", current.metadata),
+      specs: patched("specs", current.specs),
+      access_tags: patched("access_tags", current.accessTags),
+    };
+    return parseReplacement(result as JsonObject, "result of the patch")(current);
+  };
+}
+
+function copyOf(value: Json): Json {
+  return parseJson(stringifyJson(value));
+}
