@@ -25,15 +25,15 @@ export class Reader {
     const options = { rowGroups: [rowGroup], columns: [...new Set(columns)], batchSize };
     const stream: ReadableStream<DecodedBatch> = await this.call(decoder, () => parquet.stream(options));
     const batches = stream.getReader();
-    for (;;) {
-      const { value } = await this.call(decoder, () => batches.read());
-      if (!value) return;
-      let isWanted = false;
+    const next = async () => (await this.call(decoder, () => batches.read())).value;
+    for (let batch = await next(); batch; batch = await next()) {
+      let isAbandoned = true;
       try {
-        yield value.intoIPCStream();
-        isWanted = true;
+        yield batch.intoIPCStream();
+        isAbandoned = false;
       } finally {
-        if (!isWanted) await this.call(decoder, () => batches.cancel());
+        // Only a stream that is at rest can be cancelled: one that has trapped never answers.
+        if (isAbandoned) await this.call(decoder, () => batches.cancel());
       }
     }
   }

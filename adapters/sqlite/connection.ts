@@ -6,7 +6,7 @@ import Database from "better-sqlite3";
 
 export type Connection = Database.Database;
 
-export const MAX_COPY_BYTES = 4 * 1024 ** 3;
+const MAX_COPY_BYTES = 4 * 1024 ** 3;
 const COPY_ATTEMPTS = 5;
 const WAL_HEADER_BYTES = 32;
 const FORMAT_VERSION_OFFSET = 18;

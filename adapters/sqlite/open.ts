@@ -22,13 +22,10 @@ const LIST_COLUMNS = "SELECT name, type AS declaredType, pk FROM pragma_table_xi
 export function openSqlite(input: AdapterInput): ContainerNode {
   return explaining("The SQLite database", () => {
     const database = withReadablePath(input.path, input.files, connect);
-    const connections = [database];
-    input.onClose(() => {
-      for (const connection of connections) connection.close();
-    });
+    input.onClose(() => database.close());
     const listed = database.prepare(LIST_TABLES).all() as Listed[];
     const keys = uniqueNames(listed.map(({ name }) => name.replaceAll("/", "_") || "_"));
-    return container(listed.map((entry, at) => [keys[at] as string, once(() => openTable(input, connections, entry))]));
+    return container(listed.map((entry, at) => [keys[at] as string, once(() => openTable(input, database, entry))]));
   });
 }
 
@@ -44,8 +41,7 @@ function once(open: () => TableNode): () => Promise<TableNode> {
   };
 }
 
-function openTable(input: AdapterInput, connections: Connection[], { name, type, withoutRowid }: Listed): TableNode {
-  const database = connections[0] as Connection;
+function openTable(input: AdapterInput, database: Connection, { name, type, withoutRowid }: Listed): TableNode {
   const label = `The ${type === "view" ? "view" : "table"} "${name}"`;
   return explaining(label, () => {
     const declared = database.prepare(LIST_COLUMNS).all(name) as { name: string; declaredType: string; pk: bigint }[];
@@ -58,7 +54,7 @@ function openTable(input: AdapterInput, connections: Connection[], { name, type,
       return sqliteTable(database, { label, name, columns, keys });
     }
     const copy = withReadablePath(input.path, input.files, (path) => evaluateView(path, name, names));
-    connections.push(copy);
+    input.onClose(() => copy.close());
     const columns = declared.map((column, at) => ({ ...column, storedName: `c${at}` }));
     return sqliteTable(copy, { label, name: RESULT_TABLE, columns, keys: ["rowid"] });
   });

@@ -4,8 +4,8 @@ import { join } from "node:path";
 import { unreadable } from "beamtile/plugin";
 import { type Connection, connect, inScratchFolder, quoted } from "./connection.ts";
 
-export const MAX_VIEW_SECONDS = 10;
-export const MAX_VIEW_BYTES = 1024 ** 3;
+const MAX_VIEW_SECONDS = 10;
+const MAX_VIEW_BYTES = 1024 ** 3;
 export const RESULT_TABLE = "result";
 const PAGE_BYTES = 4096;
 

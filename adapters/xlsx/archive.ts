@@ -8,9 +8,9 @@ import { dataOffsetOf, readZipMembers, type ZipMember } from "../npy/zip.ts";
 // The spreadsheet libraries inflate a whole workbook with no limit, so its parts are streamed here.
 
 const MIB = 1024 * 1024;
-export const MAX_PART_BYTES = 512 * MIB;
+const MAX_PART_BYTES = 512 * MIB;
 /** Real sheets shrink about tenfold. Past `ALWAYS_ALLOWED_BYTES`, a part may not expand by more than this. */
-export const MAX_EXPANSION = 200;
+const MAX_EXPANSION = 200;
 const ALWAYS_ALLOWED_BYTES = 16 * MIB;
 const MAX_DEPTH = 64;
 const PIECE_BYTES = MIB;

@@ -2,7 +2,7 @@ import { unreadable } from "beamtile/plugin";
 import type { Archive, Attributes } from "./archive.ts";
 import { type TimeCell, type TimeKind, timeFromIso, timeFromSerial, timeKindOf } from "./times.ts";
 
-export const MAX_CELLS = 10_000_000;
+const MAX_CELLS = 10_000_000;
 const MAX_COLUMNS = 16_384;
 
 /** Null is an error, such as #DIV/0!, or a formula that was never calculated. */

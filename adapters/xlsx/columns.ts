@@ -12,7 +12,7 @@ import { TimeCell, type TimeKind } from "./times.ts";
 
 const MISSING_WORDS = /^(na|n\/a|#n\/a|nan|null)$/i;
 /** With a leading zero, or more digits than a float holds, it is a label. */
-const NUMBER_AS_TEXT = /^[+-]?((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const NUMBER_AS_TEXT = /^[+-]?(((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity)$/i;
 
 export function isMissing(cell: Cell | undefined): boolean {
   return cell == null || (typeof cell === "string" && MISSING_WORDS.test(cell.trim()));
@@ -35,10 +35,15 @@ export function typedColumn(cells: (Cell | undefined)[]): ColumnValues {
   }
   if (kind === "boolean") return values as (boolean | null)[];
   if (kind && kind !== "number") return timeColumn(kind, values);
-  const numbers = values.map((cell) => (cell === null ? null : Number(cell)));
+  const numbers = values.map((cell) => (cell === null ? null : numberIn(cell)));
   if (numbers.includes(null)) return numbers;
   const isWhole = numbers.length > 0 && numbers.every(Number.isSafeInteger);
   return isWhole ? BigInt64Array.from(numbers as number[], BigInt) : Float64Array.from(numbers as number[]);
+}
+
+/** A cell cannot hold an infinity, so pandas writes one as the text "inf". */
+function numberIn(cell: Cell): number {
+  return Number(typeof cell === "string" ? cell.replace(/inf(inity)?/i, "Infinity") : cell);
 }
 
 function timeColumn(kind: TimeKind, cells: Cell[]): Vector {

@@ -16,7 +16,7 @@ export interface RowSelection {
   rows?: PythonSlice | undefined;
 }
 
-export const MAX_CONDITIONS = 100;
+const MAX_CONDITIONS = 100;
 
 /** Reads the query parameters `where=x>5` and `rows=10:20`. */
 export function parseRowSelection(query: {

@@ -5,6 +5,11 @@ import type { Data } from "apache-arrow";
 
 const NULL_TYPE_ID = 1;
 
+export interface CellPlace {
+  data: Data;
+  index: number;
+}
+
 export function bitAt(bitmap: Uint8Array, index: number): number {
   return ((bitmap[index >> 3] as number) >> (index & 7)) & 1;
 }
@@ -15,7 +20,7 @@ export function isValidAt(data: Data, index: number): boolean {
 }
 
 /** Where a row's value is, which may be in a dictionary. Undefined for a null. */
-export function cellAt(data: Data, index: number): { data: Data; index: number } | undefined {
+export function cellAt(data: Data, index: number): CellPlace | undefined {
   if (!isValidAt(data, index)) return undefined;
   if (!data.dictionary) return { data, index };
   let entry = Number(data.values[index]);

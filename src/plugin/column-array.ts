@@ -1,15 +1,17 @@
-import { DataType as ArrowType, type Data, DateUnit, type Field, type Int, Precision } from "apache-arrow";
+import { DataType as ArrowType, type Data, DateUnit, type Field } from "apache-arrow";
 import type { Box } from "../model/box.ts";
 import { type ScalarType, scalarType, sizeOf } from "../model/dtype.ts";
 import { unreadable } from "../model/errors.ts";
+import type { Range } from "../model/slice.ts";
 import { contiguousLayout, copyBox } from "../model/strided.ts";
 import { decodeText, encodeTextItems } from "../model/text.ts";
 import { bytesOf } from "../model/typed-arrays.ts";
-import { bitAt, bytesAt, cellAt, listAt } from "./arrow-cells.ts";
+import { bitAt, bytesAt, type CellPlace, cellAt, listAt } from "./arrow-cells.ts";
 import type { ArrayNode, TableNode } from "./nodes.ts";
 
 const TIME_UNITS = ["s", "ms", "us", "ns"];
 const NOT_A_TIME = -(2n ** 63n);
+const FLOAT16_NAN = 0x7e00;
 
 /** What a pass over a column finds. */
 interface Survey {
@@ -20,16 +22,17 @@ interface Survey {
   width: number;
 }
 
+/** Loaded on first use by `columnAsArray`, since it needs apache-arrow. */
 export async function columnArray(table: TableNode, field: Field): Promise<ArrayNode> {
   const { item, depth } = itemTypeOf(field.type);
   const survey: Survey = { listLengths: [], hasNulls: false, width: 1 };
-  const typeIsOpen = depth > 0 || "iubSU".includes(dtypeOf(field.name, item, survey).kind);
+  const needsSurvey = depth > 0 || "iubSU".includes(dtypeOf(field.name, item, survey).kind);
   const counts: number[] = [];
   for (const [partition, known] of table.partitions.entries()) {
     let count = 0;
-    if (typeIsOpen || known === null) {
+    if (needsSurvey || known === null) {
       for await (const data of chunksOf(table, partition, field.name)) {
-        if (typeIsOpen) surveyChunk(field.name, data, survey);
+        if (needsSurvey) surveyChunk(field.name, data, survey);
         count += data.length;
       }
     }
@@ -39,7 +42,7 @@ export async function columnArray(table: TableNode, field: Field): Promise<Array
   const rowShape = Array.from({ length: depth }, (_, level) => survey.listLengths[level] ?? 0);
 
   async function read([rows, ...inRow]: Box, out: Uint8Array): Promise<void> {
-    const { start, count, step } = rows as Box[number];
+    const { start, count, step } = rows as Range;
     const rowBytes = out.length / count;
     let [done, partitionEnd] = [0, 0];
     for (const [partition, length] of counts.entries()) {
@@ -82,11 +85,8 @@ function itemTypeOf(type: ArrowType, depth = 0): { item: ArrowType; depth: numbe
 function dtypeOf(name: string, type: ArrowType, { hasNulls, width }: Survey): ScalarType {
   if (ArrowType.isNull(type)) return scalarType("f8");
   if (ArrowType.isBool(type)) return scalarType(hasNulls ? "f8" : "b1");
-  if (ArrowType.isInt(type)) {
-    const { isSigned, bitWidth } = type as Int;
-    return scalarType(hasNulls ? "f8" : `${isSigned ? "i" : "u"}${bitWidth / 8}`);
-  }
-  if (ArrowType.isFloat(type)) return scalarType(`f${2 << (type.precision - Precision.HALF)}`);
+  if (ArrowType.isInt(type)) return scalarType(hasNulls ? "f8" : `${type.isSigned ? "i" : "u"}${type.bitWidth / 8}`);
+  if (ArrowType.isFloat(type)) return scalarType(`f${type.ArrayType.BYTES_PER_ELEMENT}`);
   if (ArrowType.isTimestamp(type)) return scalarType(`M8[${TIME_UNITS[type.unit]}]`);
   if (ArrowType.isDuration(type)) return scalarType(`m8[${TIME_UNITS[type.unit]}]`);
   if (ArrowType.isDate(type)) return scalarType(type.unit === DateUnit.DAY ? "M8[D]" : "M8[ms]");
@@ -124,10 +124,10 @@ function surveyChunk(name: string, chunk: Data, survey: Survey): void {
 }
 
 /** The `size` items of some rows, in C order. */
-function encodeRows(chunk: Data, { start, count, step }: Box[number], size: number, dtype: ScalarType): Uint8Array {
+function encodeRows(chunk: Data, { start, count, step }: Range, size: number, dtype: ScalarType): Uint8Array {
   const isPlain = ArrowType.isInt(chunk.type) || ArrowType.isFloat(chunk.type) || ArrowType.isTimestamp(chunk.type);
-  const sameType = isPlain && chunk.values.BYTES_PER_ELEMENT === dtype.itemsize;
-  if (sameType && step === 1 && chunk.nullCount === 0 && ArrowType.isFloat(chunk.type) === (dtype.kind === "f")) {
+  const isWidened = ArrowType.isInt(chunk.type) && dtype.kind === "f";
+  if (isPlain && !isWidened && step === 1 && chunk.nullCount === 0) {
     return bytesOf(chunk.values.subarray(start, start + count));
   }
   const bytes = new Uint8Array(size * dtype.itemsize);
@@ -145,7 +145,7 @@ function encodeRows(chunk: Data, { start, count, step }: Box[number], size: numb
   return bytes;
 }
 
-function itemWriter(bytes: Uint8Array, dtype: ScalarType): (at: number, cell: ReturnType<typeof cellAt>) => void {
+function itemWriter(bytes: Uint8Array, dtype: ScalarType): (at: number, cell: CellPlace | undefined) => void {
   const { kind, itemsize } = dtype;
   if (kind === "U" || kind === "S") {
     return (at, cell) => {
@@ -154,7 +154,7 @@ function itemWriter(bytes: Uint8Array, dtype: ScalarType): (at: number, cell: Re
       bytes.set(kind === "S" ? item : encodeTextItems([decodeText(item)], itemsize / 4).bytes, at * itemsize);
     };
   }
-  const numberAt = ({ data, index }: { data: Data; index: number }): number | bigint =>
+  const numberAt = ({ data, index }: CellPlace): number | bigint =>
     ArrowType.isBool(data.type) ? bitAt(data.values, data.offset + index) : data.values[index];
   if (kind === "f" && itemsize > 2) {
     const floats = new (itemsize === 4 ? Float32Array : Float64Array)(bytes.buffer as ArrayBuffer);
@@ -171,7 +171,6 @@ function itemWriter(bytes: Uint8Array, dtype: ScalarType): (at: number, cell: Re
   const words = new (itemsize === 4 ? Uint32Array : itemsize === 2 ? Uint16Array : Uint8Array)(
     bytes.buffer as ArrayBuffer,
   );
-  const FLOAT16_NAN = 0x7e00;
   return (at, cell) => {
     words[at] = cell ? Number(numberAt(cell)) : FLOAT16_NAN;
   };

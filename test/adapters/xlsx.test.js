@@ -65,7 +65,7 @@ beforeAll(() => {
         "clock": [["at", "for"], [dt.time(14, 30), dt.timedelta(hours=30)]],
         "empty": [],
     })
-    pd.DataFrame({"x": [1.5, 2.5]}).to_excel("indexed.xlsx")`,
+    pd.DataFrame({"x": [1.5, float("-inf")]}).to_excel("indexed.xlsx")`,
     folder,
   );
 });
