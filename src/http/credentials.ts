@@ -33,5 +33,7 @@ export function ensureCsrfCookie(c: Context): void {
 }
 
 function giveCookie(c: Context, name: string, value: string): void {
-  setCookie(c, name, value, { httpOnly: true, sameSite: "Lax", secure: c.req.header("x-forwarded-proto") === "https" });
+  // A page has to read the CSRF cookie in order to echo it.
+  const httpOnly = name !== CSRF_COOKIE;
+  setCookie(c, name, value, { httpOnly, sameSite: "Lax", secure: c.req.header("x-forwarded-proto") === "https" });
 }
