@@ -1,7 +1,8 @@
 import type { Table } from "apache-arrow";
-import { invalid } from "../model/errors.ts";
+import { invalid, messageOf } from "../model/errors.ts";
 import { arrowSchemaUri, type TableStructure } from "../model/structure.ts";
 import type { TypedArray } from "../model/typed-arrays.ts";
+import { ProtocolError } from "./errors.ts";
 
 export type Columns = Record<string, TypedArray | readonly (number | bigint | boolean | string | Date | null)[]>;
 
@@ -11,7 +12,11 @@ export type TableInput = Table | Columns;
 
 export async function decodeTable(bytes: Uint8Array): Promise<Table> {
   const { tableFromIPC } = await import("apache-arrow");
-  return tableFromIPC(bytes);
+  try {
+    return tableFromIPC(bytes);
+  } catch (cause) {
+    throw new ProtocolError(`The reply cannot be read as Arrow: ${messageOf(cause)}`, { cause });
+  }
 }
 
 export async function encodeTable(table: Table): Promise<Uint8Array> {

@@ -2,7 +2,8 @@ import { buffer } from "node:stream/consumers";
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { fromUri, NotFoundError, verifyWebhook } from "../../src/client/index.ts";
-import { API_KEY, listen, serveCatalog, TILED } from "./servers.js";
+import { API_KEY } from "../support/server.js";
+import { listen, serveCatalog, TILED } from "./servers.js";
 
 const SERVERS = [TILED];
 
@@ -29,7 +30,7 @@ describe.each(SERVERS)("events from $name", ({ serve }) => {
   beforeEach(async () => {
     box = await root.createContainer();
   });
-  afterAll(() => server?.stop());
+  afterAll(() => server?.close());
 
   test("a container tells of its children until its stream is closed", async () => {
     const next = await subscribe(box, { start: 1 });

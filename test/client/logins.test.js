@@ -16,7 +16,7 @@ describe.each(SERVERS)("logging in to $name", ({ serve }) => {
   beforeAll(async () => {
     server = await serveCatalog(serve, { providers: [PROVIDER], secret_keys: ["a".repeat(64)] });
   });
-  afterAll(() => server?.stop());
+  afterAll(() => server?.close());
 
   async function loggedIn() {
     const onTokens = vi.fn();

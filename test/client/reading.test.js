@@ -4,11 +4,12 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import * as beamtile from "../../src/client/index.ts";
 import { temporaryFolder } from "../support/folders.js";
 import { python } from "../support/python.js";
-import { API_KEY, recordingFetch, TILED } from "./servers.js";
+import { API_KEY } from "../support/server.js";
+import { BEAMTILE, recordingFetch, TILED } from "./servers.js";
 
 const { AccessError, Family, FullText, fromUri, Key, KeyLike, KeysFilter, NotFoundError } = beamtile;
 
-const SERVERS = [TILED];
+const SERVERS = [TILED, BEAMTILE];
 // Small limits, so that small files meet them.
 const LIMITS = { TILED_RESPONSE_BYTESIZE_LIMIT: "50000", TILED_EXACT_COUNT_LIMIT: "3" };
 const SLICES = ["", "0,:,1:3", "-1", "1,2,3", "::-1, ..., 3:0:-2", "...,::3", "2:2", ":,-2:100"];
@@ -60,7 +61,7 @@ describe.each(SERVERS)("reading from $name", ({ serve }) => {
     const listed = await fetch(`${server.url}/api/v1/search/runs`, { headers: { authorization: `Apikey ${API_KEY}` } });
     order = (await listed.json()).data.map((node) => node.id);
   });
-  afterAll(() => server?.stop());
+  afterAll(() => server?.close());
 
   test("nodes are found by key, path, list of keys or URL", async () => {
     expect((await runs.get("r03")).metadata).toMatchObject({ number: 3, sample: "nickel" });

@@ -5,8 +5,7 @@ import { dirname, join } from "node:path";
 import { onTestFinished, vi } from "vitest";
 import { PYTHON } from "../../scripts/lib/python.js";
 import { temporaryFolder, writeFiles } from "../support/folders.js";
-
-export const API_KEY = "0123456789abcdef";
+import { API_KEY, serveByCommand } from "../support/server.js";
 
 async function freePort() {
   const probe = createServer().listen(0, "127.0.0.1");
@@ -16,37 +15,38 @@ async function freePort() {
   return port;
 }
 
-/** Both servers have the same command line, so one launcher starts either. */
-async function serve({ command, indexed }, args, env = {}) {
+const PATIENCE = { timeout: 200_000, interval: 200 };
+
+async function serveTiled(args, env) {
   const [home, port] = [temporaryFolder(), await freePort()];
-  const folders = { TMPDIR: home, XDG_CACHE_HOME: home, XDG_STATE_HOME: home };
-  const child = spawn(command[0], [...command.slice(1), "serve", ...args, "--port", String(port)], {
+  const child = spawn(join(dirname(PYTHON), "tiled"), ["serve", ...args, "--port", String(port)], {
     cwd: home,
-    env: { ...process.env, PYTHONUNBUFFERED: "1", ...folders, ...env },
+    env: { ...process.env, PYTHONUNBUFFERED: "1", TMPDIR: home, XDG_CACHE_HOME: home, ...env },
   });
   const exited = once(child, "exit");
   let log = "";
   for (const output of [child.stdout, child.stderr]) output.on("data", (text) => (log += text));
   const url = `http://127.0.0.1:${port}`;
-  const stop = () => child.kill("SIGKILL") && exited;
+  const close = () => child.kill("SIGKILL") && exited;
   const ready = async () => {
-    const healthy = (await fetch(`${url}/healthz`).catch(() => undefined))?.ok;
-    return child.exitCode !== null || (healthy && (args[0] !== "directory" || (await indexed(url, log))));
+    const indexed = args[0] !== "directory" || /indexing complete/i.test(log);
+    return child.exitCode !== null || (indexed && (await fetch(`${url}/healthz`).catch(() => undefined))?.ok);
   };
-  await vi.waitUntil(ready, { timeout: 200_000, interval: 200 }).catch(stop);
-  if (child.exitCode !== null || child.killed) throw new Error(`The server did not start:\n${log}`);
-  return { url, stop };
+  await vi.waitUntil(ready, PATIENCE).catch(close);
+  if (child.exitCode !== null || child.killed) throw new Error(`Tiled did not start:\n${log}`);
+  return { url, close };
 }
 
-export const TILED = {
-  name: "Tiled",
-  serve: (args, env) =>
-    serve(
-      { command: [join(dirname(PYTHON), "tiled")], indexed: (_, log) => /indexing complete/i.test(log) },
-      args,
-      env,
-    ),
-};
+async function serveBeamtile(args, env) {
+  const server = await serveByCommand(args, { env });
+  if (args[0] === "directory")
+    await vi.waitUntil(async () => (await server.json("indexing")).state === "idle", PATIENCE);
+  return server;
+}
+
+// Both have the same command line. `serve` takes what follows `serve` in it.
+export const TILED = { name: "Tiled", serve: serveTiled };
+export const BEAMTILE = { name: "Beamtile", serve: serveBeamtile };
 
 /** Starts an empty, writable catalog with streams and webhooks. JSON is YAML too. */
 export function serveCatalog(serve, authentication = { single_user_api_key: API_KEY }) {

@@ -89,6 +89,14 @@ test("pages come from the address that was given, whatever host the links name",
   expect(fetch.mock.lastCall[0]).toMatch(/^http:\/\/127.0.0.1\/prefix\/api\/v1\/search\/\?.*cursor%5D=9/);
 });
 
+test("an analysis gets its lists joined with commas", async () => {
+  const { found, fetch } = await scripted("container", Response.json({ values: {}, columns: {} }));
+  await found.analyse("intensity", { detectors: [4, "7-9"], flight_path: 19.7, monitors: undefined });
+  expect(decodeURIComponent(fetch.mock.lastCall[0])).toMatch(
+    /analysis\/intensity\/\?detectors=4,7-9&flight_path=19.7$/,
+  );
+});
+
 test("what Tiled would silently ignore is refused", async () => {
   const [container, array, table] = await Promise.all(
     ["container", "array", "table"].map((family) => scripted(family)),

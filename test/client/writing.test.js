@@ -2,7 +2,8 @@ import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest"
 import { ConflictError, fromUri, Key, NotFoundError, Specs } from "../../src/client/index.ts";
 import { recordType, scalarType } from "../../src/model/dtype.ts";
 import { python } from "../support/python.js";
-import { API_KEY, serveCatalog, TILED } from "./servers.js";
+import { API_KEY } from "../support/server.js";
+import { serveCatalog, TILED } from "./servers.js";
 
 const SERVERS = [TILED];
 
@@ -17,7 +18,7 @@ describe.each(SERVERS)("writing to $name", ({ serve }) => {
     await root.refresh();
     box = await root.createContainer();
   });
-  afterAll(() => server?.stop());
+  afterAll(() => server?.close());
 
   test("Tiled's Python client reads what was written", async () => {
     const frames = { data: Uint16Array.from({ length: 12 }, (_, at) => at), shape: [3, 4] };
@@ -58,10 +59,10 @@ describe.each(SERVERS)("writing to $name", ({ serve }) => {
 
   test("sparse, ragged and awkward arrays from Tiled's Python client are read", async () => {
     python(`
-      import awkward
+      import awkward, numpy
       from tiled.client import from_uri
       box = from_uri("${server.url}", api_key="${API_KEY}")["${box.key}"]
-      box.write_sparse(coords=[[0, 2], [1, 3]], data=[0.5, 1.5], shape=(4, 4), key="sparse")
+      box.write_sparse(coords=numpy.array([[0, 2], [1, 3]]), data=numpy.array([0.5, 1.5]), shape=(4, 4), key="sparse")
       box.write_ragged([[1], [2, 3]], key="ragged")
       box.write_awkward(awkward.Array([{"a": [1]}, {"a": []}]), key="awkward")
     `);
