@@ -24,6 +24,12 @@ export interface TreeOptions {
   keepExtensions?: boolean | undefined;
   /** Serve only files with one of these extensions. */
   includeExtensions?: readonly string[] | undefined;
+  /** Follow changes to the directory. Either period below implies it. */
+  watch?: boolean | undefined;
+  /** Look at every file this often instead of waiting for change events. On a network mount the default is 5. */
+  pollSeconds?: number | undefined;
+  /** With change events, look at every file this often too: 60 by default. */
+  rescanSeconds?: number | undefined;
 }
 
 export interface ServerOptions extends TreeOptions, SpecOptions {

@@ -78,9 +78,10 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
 
   const indexers = new Map<Mount, Indexer>();
   for (const tree of trees) {
-    const { directory, keepExtensions = false, includeExtensions } = tree.options;
+    const { directory, keepExtensions = false, includeExtensions, pollSeconds, rescanSeconds } = tree.options;
     if (directory === undefined) continue;
-    const rules = { directory: resolve(directory), keepExtensions, includeExtensions };
+    const watch = tree.options.watch || pollSeconds || rescanSeconds ? { pollSeconds, rescanSeconds } : undefined;
+    const rules = { directory: resolve(directory), keepExtensions, includeExtensions, watch };
     const edition = hash(
       "sha1",
       JSON.stringify([VERSION, rules.directory, modules, plugins.extensions, plugins.analysisDefaults]),
@@ -107,15 +108,14 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const listener = await listen(app, host, options.port ?? 0, log);
   onClose(() => stopListening(listener));
 
-  const rescan = async () => void (await Promise.all(eachIndexer((indexer) => indexer.scan())));
   const total = (count: "found" | "done") => eachIndexer(({ progress }) => progress[count]).reduce((a, b) => a + b, 0);
   return {
     url: `http://${host.includes(":") ? `[${host}]` : host}:${(listener.address() as AddressInfo).port}${settings.rootPath}`,
     apiKey,
-    indexed: rescan().then(() => pool.warm()),
+    indexed: Promise.all(eachIndexer((indexer) => indexer.start())).then(() => pool.warm()),
     progress: () => ({ found: total("found"), done: total("done") }),
     countFiles: () => countAllFiles(indexers.keys()),
-    rescan,
+    rescan: async () => void (await Promise.all(eachIndexer((indexer) => indexer.scan()))),
   };
 }
 

@@ -20,6 +20,9 @@ interface ServeFlags {
 interface DirectoryFlags extends ServeFlags {
   catalog?: string;
   read?: string[];
+  watch?: boolean;
+  poll?: number;
+  rescan?: number;
   keepExt?: boolean;
   includeExt?: string[];
   ext?: Record<string, string>;
@@ -39,6 +42,9 @@ export function addServeCommands(program: Command): void {
     .argument("<directory>", "the folder, which is never written to")
     .option("--catalog <uri>", "a SQLite file or a postgresql:// URI (default: under $XDG_STATE_HOME/beamtile)")
     .option("-r, --read <folder>", "another folder that links may lead into; may be repeated", collect)
+    .option("-w, --watch", "follow changes to the files")
+    .option("--poll <seconds>", "watch by looking this often, for mounts that send no change events", parseSeconds)
+    .option("--rescan <seconds>", "while watching, also look at every file this often (default: 60)", parseSeconds)
     .option("--keep-ext", "keep files' extensions in their keys")
     .option("--include-ext <.ext>", "serve only files with this extension; may be repeated", collect)
     .option("--ext <.ext=type>", "read files with this extension as this media type; may be repeated", collectExtension)
@@ -47,6 +53,9 @@ export function addServeCommands(program: Command): void {
         directory,
         catalog: flags.catalog,
         readable: flags.read,
+        watch: flags.watch,
+        pollSeconds: flags.poll,
+        rescanSeconds: flags.rescan,
         keepExtensions: flags.keepExt,
         includeExtensions: flags.includeExt,
         extensions: flags.ext,
@@ -98,6 +107,13 @@ function collectExtension(text: string, earlier: Record<string, string> = {}): R
   const [, extension, mediaType] = /^(\.[^=]+)=(.+\/.+)$/.exec(text) ?? [];
   if (!extension || !mediaType) throw new InvalidArgumentError("Spell it like .tif=image/tiff.");
   return { ...earlier, [extension]: mediaType };
+}
+
+function parseSeconds(text: string): number {
+  const seconds = Number(text);
+  if (!(seconds > 0 && seconds <= 1e6))
+    throw new InvalidArgumentError("Give a number of seconds above 0, up to 1000000.");
+  return seconds;
 }
 
 function parsePort(text: string): number {

@@ -1,13 +1,15 @@
 import { claimsIn, type KnownClaim } from "../catalog/claims.ts";
 import { type FileRow, filesIn, forgetFiles, saveFiles } from "../catalog/files.ts";
 import type { Node } from "../catalog/nodes.ts";
-import { Commit, isUnsaved, servedRow } from "./commit.ts";
+import { Commit, isUnsaved, type Result, servedRow } from "./commit.ts";
 import { type Draft, draftOfFolder, draftOfGroup, readDraft } from "./drafts.ts";
 import { compareNames, type Listed } from "./listing.ts";
 import type { Indexing } from "./settings.ts";
 import { type Item, identify, walk } from "./survey.ts";
 
 const NODES_PER_COMMIT = 64;
+/** Under watch, a file that fails this soon after a change is taken to be half written. */
+const WRITING_MS = 2000;
 
 export interface Folder {
   /** Relative to the served directory, whose own is empty. */
@@ -16,8 +18,21 @@ export interface Folder {
   node: Node;
 }
 
-/** Makes a container's children match its folder's listing, touching only what has changed. Returns its subfolders. */
-export async function syncFolder(indexing: Indexing, folder: Folder, listing: Listed[]) {
+export interface Subfolder {
+  listed: Listed;
+  nodeId: number;
+}
+
+export interface SyncedFolder {
+  subfolders: Subfolder[];
+  /** Folders that a walker has claimed. */
+  stores: Listed[];
+  /** The names of subfolders and stores that are no longer there. */
+  removed: string[];
+}
+
+/** Makes a container's children match its folder's listing, touching only what has changed. */
+export async function syncFolder(indexing: Indexing, folder: Folder, listing: Listed[]): Promise<SyncedFolder> {
   const { catalog, progress } = indexing;
   const saved = new Map((await filesIn(catalog.reader, folder.name)).map((row) => [row.path, row]));
   const known = new Map((await claimsIn(catalog.reader, folder.name)).map((claim) => [claim.name, claim]));
@@ -30,8 +45,13 @@ export async function syncFolder(indexing: Indexing, folder: Folder, listing: Li
   const drafts = [...subfolders, ...grouped];
   const stale = drafts.filter(isStale).sort((a, b) => compareNames(a.key, b.key));
 
-  const wanted = new Set(drafts.map(({ name }) => name));
-  const gone = [...known.values()].filter(({ name }) => !wanted.has(name));
+  const outOfReach = rest.filter(({ listed }) => listed.isOutOfReach);
+  const wanted = new Set([
+    ...drafts.map(({ name }) => name),
+    ...outOfReach.map((item) => draftOfFolder(item, known).name),
+  ]);
+  const spared = new Set(outOfReach.map(({ row }) => row.key));
+  const gone = [...known.values()].filter(({ name, key }) => !wanted.has(name) && !spared.has(key));
   const unclaimed = rest.filter(({ listed }) => !listed.isFolder);
   for (const { row } of [...unclaimed, ...grouped.flatMap((draft) => draft.items)]) saved.delete(row.path);
   await tidy(indexing, folder, {
@@ -47,10 +67,17 @@ export async function syncFolder(indexing: Indexing, folder: Folder, listing: Li
   const claims = isNew
     ? new Map((await claimsIn(catalog.reader, folder.name)).map((claim) => [claim.name, claim]))
     : known;
-  return subfolders.flatMap(({ name, items: [item] }) => {
-    const nodeId = claims.get(name)?.nodeId;
-    return item && nodeId !== undefined ? [{ listed: item.listed, nodeId, isNew: !known.has(name) }] : [];
-  });
+  return {
+    subfolders: subfolders.flatMap(({ name, items: [item] }) => {
+      const nodeId = claims.get(name)?.nodeId;
+      return item && nodeId !== undefined ? [{ listed: item.listed, nodeId }] : [];
+    }),
+    stores: groups.flatMap((group) => group.items.map(({ listed }) => listed).filter(({ isFolder }) => isFolder)),
+    removed: [
+      ...gone.filter(({ name }) => name.startsWith("/")).map(({ name }) => name.slice(1)),
+      ...[...saved.values()].filter(({ nodeId, mediaType }) => nodeId && !mediaType).map(({ stem }) => stem),
+    ],
+  };
 }
 
 function isStale({ known, stamp, group, items }: Draft): boolean {
@@ -117,7 +144,7 @@ async function commitInBatches(indexing: Indexing, folder: Folder, drafts: Draft
   for (const [index, batch] of batches.entries()) {
     const current = upcoming;
     upcoming = read(batches[index + 1]);
-    const results = await current;
+    const results = (await current).flatMap((result) => unlessHalfWritten(indexing, folder, result));
     signal.throwIfAborted();
     await catalog.transaction((transaction) =>
       new Commit(transaction, folder.node, folder.name).apply(results, served),
@@ -128,6 +155,15 @@ async function commitInBatches(indexing: Indexing, folder: Folder, drafts: Draft
       log.debug("reason" in reading ? `Skipped ${path}: ${reading.reason}` : `Indexed ${path}`);
     }
   }
+}
+
+/** A file that is being saved keeps its node, and is tried again whether or not its times change. */
+function unlessHalfWritten({ watcher }: Indexing, folder: Folder, result: Result): Result[] {
+  const { draft, reading } = result;
+  const isRecent = ({ listed }: Item) => Math.abs(Date.now() - listed.changedAt) < WRITING_MS;
+  if (!watcher || !("reason" in reading) || !draft.items.some(isRecent)) return [result];
+  watcher.retrySoon(folder.name);
+  return draft.known ? [] : [{ draft: { ...draft, stamp: "" }, reading }];
 }
 
 function batchesOf<Member>(members: Member[], canSplit: (before: Member, next: Member) => boolean): Member[][] {

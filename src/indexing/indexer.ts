@@ -1,15 +1,17 @@
-import { realpath, stat } from "node:fs/promises";
+import { realpath } from "node:fs/promises";
 import { posix } from "node:path";
 import pLimit from "p-limit";
-import { claimOf, saveClaim } from "../catalog/claims.ts";
-import { saveFiles } from "../catalog/files.ts";
-import { type Node, nearestNode, nodeById } from "../catalog/nodes.ts";
-import { messageOf, systemCodeOf } from "../model/errors.ts";
-import { type Folder, syncFolder } from "./folder.ts";
-import { type Listed, type Location, listFolder } from "./listing.ts";
+import { nearestNode, nodeById } from "../catalog/nodes.ts";
+import { isBeamtileError, messageOf } from "../model/errors.ts";
+import { Availability } from "./availability.ts";
+import { type Subfolder, syncFolder } from "./folder.ts";
+import type { Location } from "./listing.ts";
 import type { Indexing } from "./settings.ts";
+import { Watcher } from "./watcher.ts";
 
 const FOLDERS_AT_ONCE = 4;
+
+type Placed = Location & { name: string; nodeId: number };
 
 /** Keeps a catalog in step with one directory. */
 export class Indexer {
@@ -17,84 +19,104 @@ export class Indexer {
   isIndexing = true;
   readonly progress = { found: 0, done: 0 };
   private readonly indexing: Indexing;
+  private readonly watcher: Watcher | undefined;
+  private readonly availability: Availability;
   private readonly stopping = new AbortController();
-  private readonly inTurn = pLimit(FOLDERS_AT_ONCE);
-  private passes = Promise.resolve();
+  // Refreshes have turns of their own, so that a new file does not wait for the end of a long scan.
+  private readonly scanTurn = pLimit(FOLDERS_AT_ONCE);
+  private readonly refreshTurn = pLimit(FOLDERS_AT_ONCE);
+  /** The last sync that was started of each folder that has one under way. */
+  private readonly syncs = new Map<string, Promise<unknown>>();
+  /** Under watch, every folder that has a container. */
+  private readonly folders = new Map<string, Placed>();
 
-  constructor(settings: Omit<Indexing, "progress" | "signal">) {
-    this.indexing = { ...settings, progress: this.progress, signal: this.stopping.signal };
+  constructor(settings: Omit<Indexing, "progress" | "signal" | "watcher">) {
+    const target = { scan: () => this.scan(), refresh: (name: string) => this.refresh(name) };
+    this.watcher = settings.watch && new Watcher(target, settings.log);
+    this.indexing = { ...settings, progress: this.progress, signal: this.stopping.signal, watcher: this.watcher };
+    this.availability = new Availability(this.indexing);
   }
 
-  /** Goes through the whole directory, after any pass that is under way. It never fails: faults are logged. */
+  /** Resolves after the first pass. */
+  async start(): Promise<void> {
+    await this.watcher?.prepare(this.indexing.directory, this.indexing.watch ?? {});
+    await this.scan();
+    this.isIndexing = false;
+    this.watcher?.keepScanning();
+  }
+
+  /** Goes through the whole directory. It never fails: faults are logged. */
   scan(): Promise<void> {
-    this.passes = this.passes.then(async () => {
-      const { directory, catalog } = this.indexing;
-      await this.reporting("", async () => {
-        const realPath = await realpath(directory);
-        const node = await nearestNode(catalog.reader, []);
-        await this.visit({ name: "", path: directory, realPath, trail: [realPath], node });
-      });
-      this.isIndexing = false;
-    });
-    return this.passes;
+    return this.reporting("", async () => this.visit(await this.root(), true));
   }
 
-  /** Resolves when the running pass has let go of the catalog. Close the pool too, or its reads are waited for. */
-  stop(): Promise<void> {
+  /** Resolves when indexing has let go of the catalog. Close the pool too, or its reads are waited for. */
+  async stop(): Promise<void> {
     this.stopping.abort();
-    return this.passes;
+    this.watcher?.close();
+    await Promise.allSettled(this.syncs.values());
   }
 
-  private async visit(folder: Folder & Location): Promise<void> {
-    const subfolders = await this.inTurn(async () => {
-      this.indexing.signal.throwIfAborted();
-      const listing = await this.list(folder);
-      return listing ? syncFolder(this.indexing, folder, listing) : [];
+  private refresh(name: string): Promise<void> {
+    return this.reporting(name, async () => {
+      const folder = name === "" ? await this.root() : this.folders.get(name);
+      if (folder) await this.visit(folder, false);
     });
-    await Promise.all(
-      subfolders.map(({ listed: { name: own, path, realPath }, nodeId }) => {
-        const name = posix.join(folder.name, own);
-        return this.reporting(name, async () => {
-          const node = await nodeById(this.indexing.catalog.reader, nodeId);
-          if (node) await this.visit({ name, path, realPath, trail: [...folder.trail, realPath], node });
-        });
-      }),
-    );
   }
 
-  /** Undefined if the folder cannot be read for now, or looks unmounted. Its nodes are then left as they are. */
-  private async list(folder: Folder & Location): Promise<Listed[] | undefined> {
-    const { catalog, confinement, log } = this.indexing;
-    let listing: Listed[];
-    let volume: string;
-    try {
-      listing = await listFolder(folder, confinement);
-      const { dev, ino } = await stat(folder.path);
-      // A subfolder may well be deleted and made again, but another folder in the directory's place is a mount point.
-      volume = folder.name === "" ? `${dev}:${ino}` : `${dev}`;
-    } catch (error) {
-      await this.noteUnreadable(folder, systemCodeOf(error) ?? messageOf(error));
-      return undefined;
-    }
-    const claim = (await claimOf(catalog.reader, folder.node.id)) ?? rootClaim(folder.node);
-    if (claim.stamp === volume) return listing;
-    if (listing.length === 0 && folder.node.childCount > 0 && claim.stamp !== "") {
-      log.warn(
-        `${folder.path} is empty and on another volume than before. If it is unmounted, mount it; its nodes are kept.`,
+  private async root(): Promise<Placed> {
+    const { directory, catalog } = this.indexing;
+    const realPath = await realpath(directory).catch(() => directory);
+    const { id } = await nearestNode(catalog.reader, []);
+    return { name: "", path: directory, realPath, trail: [realPath], nodeId: id };
+  }
+
+  /** Syncs a folder, then all of its subfolders in a scan, and otherwise those that are not watched yet. */
+  private async visit(folder: Placed, isScan: boolean): Promise<void> {
+    const subfolders = await (isScan ? this.scanTurn : this.refreshTurn)(() => this.syncInOrder(folder));
+    const visits = subfolders.map(({ listed: { name: own, path, realPath, identity }, nodeId }) => {
+      const name = posix.join(folder.name, own);
+      const isCurrent = this.folders.get(name)?.nodeId === nodeId && this.watcher?.covers(name, identity);
+      if (isCurrent && !isScan) return undefined;
+      // What is watched below a folder that has been replaced is the old folder's.
+      if (!isCurrent && this.folders.has(name)) this.forgetBelow(name);
+      return this.reporting(name, () =>
+        this.visit({ name, path, realPath, trail: [...folder.trail, realPath], nodeId }, isScan),
       );
-      return undefined;
-    }
-    await catalog.transaction((transaction) => saveClaim(transaction, { ...claim, stamp: volume }));
-    return listing;
+    });
+    await Promise.all(visits);
   }
 
-  private async noteUnreadable({ name, path }: Folder, cause: string): Promise<void> {
-    this.indexing.log.warn(`Cannot read the folder ${path} (${cause}). Its nodes are kept.`);
-    if (name === "" || cause === "ENOENT") return;
-    const unknown = { stamp: "", stem: "", mediaType: null, layout: null, key: null, nodeId: null, attempt: null };
-    const folder = name.slice(0, Math.max(0, name.lastIndexOf("/")));
-    const row = { ...unknown, path: name, folder, reason: `The folder cannot be read (${cause}).` };
-    await this.indexing.catalog.transaction((transaction) => saveFiles(transaction, [row]));
+  private async syncInOrder(folder: Placed): Promise<Subfolder[]> {
+    const sync = () => this.sync(folder);
+    const mine = (this.syncs.get(folder.name) ?? Promise.resolve()).then(sync, sync);
+    this.syncs.set(folder.name, mine);
+    try {
+      return await mine;
+    } finally {
+      if (this.syncs.get(folder.name) === mine) this.syncs.delete(folder.name);
+    }
+  }
+
+  private async sync(placed: Placed): Promise<Subfolder[]> {
+    this.indexing.signal.throwIfAborted();
+    const node = await nodeById(this.indexing.catalog.reader, placed.nodeId);
+    if (!node) return [];
+    if (this.watcher) this.folders.set(placed.name, placed);
+    const folder = { ...placed, node };
+    const listing = await this.availability.list(folder);
+    if (!listing) return [];
+    const { subfolders, stores, removed } = await syncFolder(this.indexing, folder, listing);
+    for (const key of removed) this.forgetBelow(posix.join(placed.name, key));
+    for (const { name, path, identity } of stores)
+      this.watcher?.cover(posix.join(placed.name, name), path, identity, placed.name);
+    return subfolders;
+  }
+
+  private forgetBelow(name: string): void {
+    this.watcher?.forgetBelow(name);
+    for (const other of this.folders.keys())
+      if (other === name || other.startsWith(`${name}/`)) this.folders.delete(other);
   }
 
   /** A fault in one folder must not end the pass through the others. */
@@ -103,21 +125,9 @@ export class Indexer {
       await work();
     } catch (error) {
       const { signal, log, directory } = this.indexing;
-      if (!signal.aborted) log.error(`Could not index ${posix.join(directory, name)}: ${messageOf(error)}`);
+      const isDeleted = isBeamtileError(error) && error.code === "not-found";
+      if (!signal.aborted && !isDeleted)
+        log.error(`Could not index ${posix.join(directory, name)}: ${messageOf(error)}`);
     }
   }
-}
-
-/** The directory itself is in no folder's listing, so its claim is made here. */
-function rootClaim({ id }: Node) {
-  return {
-    nodeId: id,
-    folder: "/",
-    name: "/",
-    stamp: "",
-    origin: "",
-    identity: "",
-    readMetadata: "{}",
-    readSpecs: "[]",
-  };
 }

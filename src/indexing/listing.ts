@@ -1,6 +1,6 @@
 import type { Dirent, Stats } from "node:fs";
-import { readdir, realpath, stat } from "node:fs/promises";
-import { join } from "node:path";
+import { readdir, readlink, realpath, stat } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
 import { messageOf, systemCodeOf } from "../model/errors.ts";
 import type { Confinement } from "../reading/confinement.ts";
 
@@ -16,10 +16,14 @@ export interface Listed {
   content: string;
   /** Changes with the permissions too, and when a tool has put an old time back. */
   stamp: string;
+  /** When it last changed, in milliseconds since 1970. */
+  changedAt: number;
   /** Stays the same through a rename. */
   identity: string;
   /** Why it cannot be served, whatever it holds. */
   problem?: string | undefined;
+  /** The problem may pass, as when a mount is down, so what was indexed under this name is kept. */
+  isOutOfReach?: boolean;
 }
 
 export interface Location {
@@ -74,6 +78,7 @@ async function look(folder: Location, entry: Dirent, confinement: Confinement): 
     content: "",
     stamp: "",
     identity: "",
+    changedAt: 0,
     problem,
   });
   if (name.startsWith(".")) return refused("Its name starts with a dot, so it is hidden.");
@@ -91,16 +96,24 @@ async function look(folder: Location, entry: Dirent, confinement: Confinement): 
   } catch (error) {
     const code = systemCodeOf(error);
     if (code === "ELOOP") return refused("It is a loop of symbolic links.");
-    if (code !== "ENOENT") return refused(`It cannot be looked at: ${code ?? messageOf(error)}.`);
-    if (entry.isSymbolicLink()) return refused("It is a link to something that is not there.");
+    if (code !== "ENOENT")
+      return { ...refused(`It cannot be looked at: ${code ?? messageOf(error)}.`), isOutOfReach: true };
+    if (entry.isSymbolicLink())
+      return { ...refused("It is a link to something that is not there."), isOutOfReach: await leadsOffVolume(path) };
     return name.includes("\ufffd") ? refused("Its name is not valid UTF-8. Rename it.") : undefined;
   }
+}
+
+/** Whether a dead link's target lies in a folder that is itself missing or empty, as an unmounted one is. */
+async function leadsOffVolume(link: string): Promise<boolean> {
+  const target = resolve(dirname(link), await readlink(link).catch(() => "."));
+  return (await readdir(dirname(target)).catch(() => [])).length === 0;
 }
 
 export function stampsOf({ size, mtimeMs, ctimeMs, birthtimeMs, ino }: Stats) {
   const content = `${size}:${mtimeMs}`;
   // Inode numbers are reused, so the time of birth goes with them, or the content where that is not kept.
-  return { content, stamp: `${content}:${ctimeMs}`, identity: `${ino}:${birthtimeMs || content}` };
+  return { content, changedAt: ctimeMs, stamp: `${content}:${ctimeMs}`, identity: `${ino}:${birthtimeMs || content}` };
 }
 
 /** A folder that is one node, such as a Zarr store, has also changed when a file that describes it has. */

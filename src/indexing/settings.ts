@@ -4,12 +4,16 @@ import type { Confinement } from "../reading/confinement.ts";
 import type { Pool } from "../reading/pool.ts";
 import type { Registry } from "../reading/registry.ts";
 
+import type { Watcher, WatchOptions } from "./watcher.ts";
+
 export interface IndexingRules {
   /** An absolute path. */
   directory: string;
   keepExtensions: boolean;
   /** If given, only files with one of these extensions are served. */
   includeExtensions: readonly string[] | undefined;
+  /** If given, changes are followed. */
+  watch: WatchOptions | undefined;
 }
 
 /** What indexing one directory works with. */
@@ -25,4 +29,5 @@ export interface Indexing extends IndexingRules {
   progress: { found: number; done: number };
   /** Aborts when the server stops. */
   signal: AbortSignal;
+  watcher: Watcher | undefined;
 }

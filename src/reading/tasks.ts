@@ -38,7 +38,10 @@ export function createTasks(registry: Registry, confinement: Confinement) {
   const parseFilter = (text: string) => parseJson(text) as unknown as Filter;
 
   return {
-    detect: (path: string) => detect(registry, path),
+    detect(path: string) {
+      confinement.confine(path);
+      return detect(registry, path);
+    },
 
     /** Reads what the catalog keeps about some files. */
     async inspect(ref: SourceRef) {
