@@ -105,7 +105,7 @@ function trapezoid(sign: number) {
             y_offset: (sign * gradient * (1 - sidePart) * width) / 2,
           };
         },
-      [0.25, 0.6],
+      [0.2, 0.4, 0.6, 0.85],
     ),
   });
 }

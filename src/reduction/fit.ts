@@ -105,7 +105,10 @@ function fitNonlinear(points: Points, model: Model, guess: Values): Optimum {
   let winner = race(starts.map((start) => names.map((name) => start[name] as number)));
   if (winner && model.cornered) winner = race([winner.values, ...neighboursOf(winner, problem, course.x.length)]);
   if (!winner) throw notConverging();
-  return optimumAt(problem, names, course === usable ? winner : leastSquares(problem, usable, winner.values));
+  const optimum = optimumAt(problem, names, course === usable ? winner : leastSquares(problem, usable, winner.values));
+  // Level points are fitted perfectly by a feature as low as rounding, whose place would then seem to be exact.
+  if (usable.y.every((y) => y === usable.y[0])) optimum.covariance.fill(Number.NaN);
+  return optimum;
 }
 
 /** The best values with each parameter in turn moved two standard deviations up or down, and the others following. */

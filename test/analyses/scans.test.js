@@ -102,7 +102,7 @@ describe("fit", () => {
 
   test("errors that the points do not determine are unknown", async () => {
     expectNear((await fit({ x: [0, 1], y: [1, 3] }, "model=linear")).values, { c1: 2, c1_stddev: Number.NaN });
-    expectNear((await fit({ x: steps(9), y: steps(9).fill(0) })).values, { background: 0, x0_stddev: Number.NaN });
+    expectNear((await fit({ x: steps(9), y: steps(9).fill(5) })).values, { background: 5, x0_stddev: Number.NaN });
   });
 
   test.each([
