@@ -1,6 +1,6 @@
 import { Bool, type Data, type DataType, Float64, Int64, makeData, Uint64, Utf8 } from "apache-arrow";
 import { ABSENT, EMPTY, LONG_INTEGER } from "./kinds.ts";
-import type { RowReader } from "./rows.ts";
+import { QUOTE, type RowReader } from "./rows.ts";
 import type { Column } from "./scan.ts";
 import type { ColumnType } from "./types.ts";
 
@@ -11,8 +11,6 @@ export const ARROW_TYPES: Record<ColumnType, DataType> = {
   bool: new Bool(),
   text: new Utf8(),
 };
-
-const QUOTE = 0x22;
 
 /** Fills the Arrow buffers of one column, whose length is known. Arrow's own builders box every value. */
 export class ColumnBuilder {

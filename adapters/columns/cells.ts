@@ -1,61 +1,56 @@
 import { decodeText } from "beamtile/plugin";
 import { nearestFloat } from "./decimal.ts";
 import * as Kind from "./kinds.ts";
+import { mayBeSpelled, plainNumber, wordReading } from "./spellings.ts";
 
-const [PLUS, COMMA, MINUS, POINT, ZERO] = [0x2b, 0x2c, 0x2d, 0x2e, 0x30];
-const [LOWER_CASE, LETTER_D, LETTER_E] = [0x20, 0x64, 0x65];
+const PLUS = 0x2b;
+const COMMA = 0x2c;
+const MINUS = 0x2d;
+const POINT = 0x2e;
+const ZERO = 0x30;
+const LETTER_D = 0x64;
+const LETTER_E = 0x65;
+const LOWER_CASE = 0x20;
 
-type Reading = readonly [kind: number, value: number];
-
-const spelled = (spellings: string, kind: number, value = Number.NaN) =>
-  spellings.split(" ").map((spelling): [string, Reading] => [spelling, [kind, value]]);
-
-const WORDS = new Map([
-  ...spelled("na n/a n.a. <na> null none #n/a #na #div/0! #value! #num! #ref!", Kind.MISSING),
-  ...spelled("- -- --- – — ?", Kind.DASH),
-  ...spelled("true", Kind.BOOLEAN, 1),
-  ...spelled("false", Kind.BOOLEAN, 0),
-  ...spelled("nan +nan -nan nan(ind) -nan(ind) 1.#qnan -1.#qnan 1.#ind -1.#ind", Kind.FLOAT),
-  ...spelled("inf +inf infinity +infinity 1.#inf", Kind.FLOAT, Number.POSITIVE_INFINITY),
-  ...spelled("-inf -infinity -1.#inf", Kind.FLOAT, Number.NEGATIVE_INFINITY),
-]);
-const LONGEST_WORD = 9;
-const LONGEST_DRESSED_NUMBER = 40;
-
-// These spare most text cells the cost of becoming strings.
-const byteSet = (characters: string) =>
-  Uint8Array.from({ length: 256 }, (_, byte) => Number(byte >= 0x80 || characters.includes(String.fromCharCode(byte))));
-const STARTS_WORD = byteSet("nNtTfFiI<#?+-1");
-const DRESSES_NUMBER = byteSet(".,' ");
-
-const GROUPED = /^[+-]?[1-9]\d{0,2}([.,'’ \u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?$/;
-const IP_ADDRESS = /^\d+(\.\d+){3}$/;
+/** Digits are read four at a time, so this many line feeds must follow the last cell. */
+export const PADDING = "\n\n\n\n";
 
 /** Reads what a cell holds straight from its bytes, and leaves the result in `kind` and `value`. */
 export class CellReader {
   kind = Kind.EMPTY;
   value = Number.NaN;
+  private readonly words: DataView;
+
+  constructor(private readonly bytes: Buffer) {
+    this.words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  }
 
   /** Reads as much of a number as starts at `start`, and returns where that ends: at `start` if there is none. */
-  readNumber(bytes: Buffer, start: number, commaIsMark: boolean): number {
-    let at = start;
-    let byte = bytes[at] as number;
-    const negative = byte === MINUS;
-    if (negative || byte === PLUS) byte = bytes[++at] as number;
-    const first = at;
+  readNumber(start: number, commaIsMark: boolean): number {
+    const { bytes, words } = this;
+    // Signs are random in measured data, so arithmetic is quicker than a branch.
+    const negative = +(bytes[start] === MINUS);
+    const first = start + (negative | +(bytes[start] === PLUS));
+    // The digits fill `head` for as long as it stays exact, and then `tail`.
     let head = 0;
     let tail = 0;
     let tailDigits = 0;
     let markAt = -1;
-    for (; ; byte = bytes[++at] as number) {
-      const digit = byte - ZERO;
-      if (digit >>> 0 <= 9) {
-        if (head < 1e8) head = (head * 10 + digit) | 0;
+    let at = first;
+    for (;;) {
+      const byte = bytes[at] as number;
+      if (isDigit(byte)) {
+        const four = fourDigits(words.getInt32(at, true));
+        const count = four < 0 ? 1 : 4;
+        const scale = four < 0 ? 10 : 10_000;
+        const digits = four < 0 ? byte - ZERO : four;
+        if (head < 9e11) head = head * scale + digits;
         else {
-          tail = tail * 10 + digit;
-          tailDigits++;
+          tail = tail * scale + digits;
+          tailDigits += count;
         }
-      } else if (markAt < 0 && (byte === POINT || (commaIsMark && isDecimalComma(bytes, first, at)))) markAt = at;
+        at += count;
+      } else if (markAt < 0 && (byte === POINT || (commaIsMark && isDecimalComma(bytes, first, at)))) markAt = at++;
       else break;
     }
     if (at - first === (markAt < 0 ? 0 : 1)) return start;
@@ -64,7 +59,7 @@ export class CellReader {
     const exponent = end === at ? 0 : exponentOf(bytes, at, end);
     let size = nearestFloat(head, tail, tailDigits, exponent - decimals);
     if (Number.isNaN(size)) size = Number(`${bytes.toString("latin1", first, at).replace(",", ".")}e${exponent}`);
-    this.value = negative ? -size : size;
+    this.value = size * (1 - 2 * negative);
 
     let kind: number;
     if (markAt >= 0) {
@@ -74,41 +69,51 @@ export class CellReader {
     } else if (end > at) kind = Kind.FLOAT;
     else if (bytes[first] === ZERO && at - first > 1 && first === start) kind = Kind.PADDED_INTEGER;
     else kind = size <= Number.MAX_SAFE_INTEGER ? Kind.INTEGER : longIntegerKind(bytes.toString("latin1", start, at));
-    this.kind = negative ? kind | Kind.NEGATIVE : kind;
+    this.kind = kind | (negative * Kind.NEGATIVE);
     return end;
   }
 
-  /** Reads a whole cell, without its quotes and padding. */
-  read(bytes: Buffer, start: number, end: number): void {
+  /** Reads a whole cell, without its quotes and the blanks around it. */
+  read(start: number, end: number): void {
+    const { bytes } = this;
     const length = end - start;
-    const stop = length === 0 ? start : this.readNumber(bytes, start, true);
+    const stop = length === 0 ? start : this.readNumber(start, true);
     if (length > 0 && stop === end) return;
     // A comma that separates this cell from the next is no decimal mark.
-    if (stop > end && this.readNumber(bytes, start, false) === end) return;
+    if (stop > end && this.readNumber(start, false) === end) return;
     this.kind = length === 0 ? Kind.EMPTY : Kind.TEXT;
     this.value = Number.NaN;
-    const mayBeWord = length <= LONGEST_WORD && STARTS_WORD[bytes[start] as number];
-    const mayBeNumber = length <= LONGEST_DRESSED_NUMBER && DRESSES_NUMBER[bytes[stop] as number];
-    if (length > 0 && (mayBeWord || mayBeNumber)) this.readSpelling(decodeText(bytes.subarray(start, end)));
+    if (length > 0 && mayBeSpelled(length, bytes[start] as number, bytes[stop] as number)) {
+      this.readSpelling(decodeText(bytes.subarray(start, end)));
+    }
   }
 
-  /** Words, and numbers with a typographic minus or groups of thousands. */
   private readSpelling(text: string): void {
-    const word = WORDS.get(text.toLowerCase());
+    const word = wordReading(text);
     if (word) {
       [this.kind, this.value] = word;
       return;
     }
-    const signed = text.trim().replace(/^−/, "-");
-    const groupMark = IP_ADDRESS.test(signed) ? undefined : GROUPED.exec(signed)?.[1];
-    const plain = groupMark ? signed.replaceAll(groupMark, "") : signed;
+    const plain = plainNumber(text);
     if (plain === text || plain === "") return;
-    const bytes = Buffer.from(`${plain}\n`);
-    if (this.readNumber(bytes, 0, true) !== bytes.length - 1 || this.kind & Kind.LONG_INTEGER) this.kind = Kind.TEXT;
+    const cell = new CellReader(Buffer.from(plain + PADDING));
+    if (cell.readNumber(0, true) !== plain.length || cell.kind & Kind.LONG_INTEGER) return;
+    this.kind = cell.kind;
+    this.value = cell.value;
   }
 }
 
-const isDigit = (byte: number | undefined) => ((byte as number) - ZERO) >>> 0 <= 9;
+/** The number that the four characters of a little-endian word spell, or -1 if one is not a digit. */
+function fourDigits(word: number): number {
+  const digits = (word - 0x30303030) | 0;
+  if ((digits | (digits + 0x76767676)) & 0x80808080) return -1;
+  const pairs = (Math.imul(digits, 10) + (digits >>> 8)) & 0x00ff00ff;
+  return (pairs & 0xff) * 100 + (pairs >>> 16);
+}
+
+function isDigit(byte: number | undefined): boolean {
+  return ((byte as number) - ZERO) >>> 0 <= 9;
+}
 
 function isDecimalComma(bytes: Buffer, first: number, at: number): boolean {
   return bytes[at] === COMMA && at > first && isDigit(bytes[at + 1]);

@@ -1,4 +1,4 @@
-import { EMPTY, TEXT, WHOLE } from "./kinds.ts";
+import { DASH, EMPTY, TEXT, WHOLE } from "./kinds.ts";
 import { BLANKS } from "./rows.ts";
 import { hasText, isNumber, type Sample, type SampledRow } from "./sample.ts";
 
@@ -8,11 +8,12 @@ export function firstValueRow(sample: Sample): number {
   if (numeric.length === 0) return rows.findIndex((row) => couldName(row, sample)) + 1;
   const first = firstFittingRow(sample);
   if (first < 0) return rows.findIndex((row) => row.kinds.length === width) + 1;
+  if (rows[0]?.isDated && rows[first]?.isDated && rows[0].kinds.length === width) return 0;
   if (first === 0) return hasNumbersAsNames(sample) ? 1 : 0;
   // The first rows may be short, or have a word where the later ones have numbers.
   let top = first;
   while (top > 0 && isOddRow(rows[top - 1] as SampledRow, sample)) top--;
-  if (couldName(rows[top - 1], sample)) return top;
+  if (couldName(rows[top - 1], sample)) return top < first && isBlankUnits(top, sample) ? top + 1 : top;
   // With no names above them, such rows are notes, or are the names.
   if (separator === BLANKS) return first;
   return rows.slice(0, first).findLastIndex(hasText) + 1;
@@ -30,6 +31,18 @@ export function couldName(row: SampledRow | undefined, { filled, numeric, separa
   if (numeric.length > 0 && !numeric.some((column) => row.kinds[column] === TEXT)) return false;
   if (separator === BLANKS) return row.kinds.length === filled;
   return row.kinds.length >= filled && (row.filled > 1 || filled === 1);
+}
+
+/** `-,-,-` under the names says that there are no units, unless dashes stand for gaps further down. */
+function isBlankUnits(index: number, { rows }: Sample): boolean {
+  const hasDash = (row: SampledRow) => row.kinds.includes(DASH);
+  const row = rows[index] as SampledRow;
+  return (
+    hasDash(row) &&
+    row.filled > 1 &&
+    row.kinds.every((kind) => kind & (DASH | EMPTY)) &&
+    !rows.slice(index + 1).some(hasDash)
+  );
 }
 
 function isOddRow(row: SampledRow, sample: Sample): boolean {

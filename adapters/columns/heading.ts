@@ -7,7 +7,7 @@ import { BLANKS } from "./rows.ts";
 import { isNumber, type Sample, type SampledRow } from "./sample.ts";
 
 /** Nothing but separators and comment marks, or a rule such as `#-----`. */
-const NO_CONTENT = /^(?:[\s,;|"#%!]*|[\s,;|:#%!+]*[-=*_~/]{2}[-=*_~/\s,;|:#+]*)$/;
+const NO_CONTENT = /^(?:[\s,;|"#%!-]*|[\s,;|:#%!+]*[-=*_~/]{2}[-=*_~/\s,;|:#+]*)$/;
 
 /** All that lies above a table's values. */
 export interface Heading {

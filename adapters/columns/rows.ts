@@ -1,13 +1,19 @@
 import { decodeText, unreadable } from "beamtile/plugin";
 import { CR, LF, longerWindow } from "../text/lines.ts";
 import type { Span, TextSource } from "../text/source.ts";
-import { CellReader } from "./cells.ts";
+import { CellReader, PADDING } from "./cells.ts";
 import { EMPTY, TEXT } from "./kinds.ts";
 
 export const MAX_COLUMNS = 65_536;
 const WINDOW_BYTES = 256 * 1024;
 
-const [TAB, SPACE, QUOTE, HASH, COMMA, AT_SIGN, BACKSLASH] = [0x09, 0x20, 0x22, 0x23, 0x2c, 0x40, 0x5c];
+const TAB = 0x09;
+const SPACE = 0x20;
+export const QUOTE = 0x22;
+const HASH = 0x23;
+const COMMA = 0x2c;
+const AT_SIGN = 0x40;
+const BACKSLASH = 0x5c;
 
 /** As a separator, it stands for any run of spaces and tabs. */
 export const BLANKS = " ";
@@ -37,7 +43,7 @@ export class RowReader {
 
   readonly kinds: number[] = [];
   readonly values: number[] = [];
-  /** Where each cell lies in `bytes`, without its quotes and padding. */
+  /** Where each cell lies in `bytes`, without its quotes and the blanks around it. */
   readonly starts: number[] = [];
   readonly ends: number[] = [];
   /** A window on the text. A line feed after its end stops every loop. */
@@ -47,7 +53,7 @@ export class RowReader {
   private length = 0;
   /** Whether the search for a closing quote ran out of window. */
   private needsMore = false;
-  private readonly cell = new CellReader();
+  private cell = new CellReader(this.bytes);
   private readonly separator: number;
   private readonly commentMarks: number[];
 
@@ -107,16 +113,19 @@ export class RowReader {
     const wanted = this.start === this.offset && this.length > 0 ? longerWindow(this.length) : WINDOW_BYTES;
     this.offset = this.start;
     this.length = Math.min(wanted, this.span.end - this.start);
-    if (this.bytes.length <= this.length) this.bytes = Buffer.allocUnsafe(this.length + 1);
+    if (this.bytes.length < this.length + PADDING.length) {
+      this.bytes = Buffer.allocUnsafe(this.length + PADDING.length);
+      this.cell = new CellReader(this.bytes);
+    }
     this.source.readInto(this.offset, this.bytes.subarray(0, this.length));
-    this.bytes[this.length] = LF;
+    this.bytes.write(PADDING, this.length);
   }
 
   /** Returns the position of the row's line end. */
   private readRow(start: number): number {
     const { bytes, separator, cell, kinds, values } = this;
     const blankSeparated = separator === SPACE;
-    let at = this.skipPadding(start);
+    let at = this.skipBlanks(start);
     let count = 0;
     this.count = this.filled = this.allKinds = 0;
     this.hasOpenQuote = this.needsMore = false;
@@ -124,7 +133,7 @@ export class RowReader {
     if (this.isComment) return this.commentEnd(at);
     for (;;) {
       if (blankSeparated && (isLineEnd(bytes[at]) || (bytes[at] === HASH && (bytes[at + 1] as number) <= SPACE))) break;
-      const stop = cell.readNumber(bytes, at, separator !== COMMA);
+      const stop = cell.readNumber(at, separator !== COMMA);
       if (stop > at && this.endsCell(bytes[stop])) {
         this.starts[count] = at;
         this.ends[count] = stop;
@@ -136,7 +145,7 @@ export class RowReader {
       if (++count > MAX_COLUMNS) throw unreadable(`A row has more than the limit of ${MAX_COLUMNS} columns.`);
       if (cell.kind !== EMPTY) this.filled = count;
       if (isLineEnd(bytes[at])) break;
-      at = this.skipPadding(at + 1);
+      at = this.skipBlanks(at + 1);
     }
     this.count = count;
     return this.lineEnd(at);
@@ -150,10 +159,10 @@ export class RowReader {
     let stop = closing < 0 ? start : closing + 1;
     while (!this.endsCell(bytes[stop])) stop++;
     let to = closing < 0 ? stop : closing;
-    while (closing < 0 && to > from && (bytes[to - 1] === SPACE || bytes[to - 1] === TAB)) to--;
+    while (closing < 0 && to > from && (bytes[to - 1] as number) <= SPACE) to--;
     this.starts[index] = from;
     this.ends[index] = to;
-    this.cell.read(bytes, from, to);
+    this.cell.read(from, to);
     return this.needsMore ? this.length : stop;
   }
 
@@ -162,7 +171,7 @@ export class RowReader {
     const { bytes, length } = this;
     let at = opening + 1;
     while (at < length && (bytes[at] !== QUOTE || bytes[at + 1] === QUOTE)) at += bytes[at] === QUOTE ? 2 : 1;
-    if (at < length && (this.endsCell(bytes[at + 1]) || this.endsCell(bytes[this.skipPadding(at + 1)]))) return at;
+    if (at < length && (this.endsCell(bytes[at + 1]) || this.endsCell(bytes[this.skipBlanks(at + 1)]))) return at;
     this.hasOpenQuote ||= at >= this.lineEnd(opening);
     this.needsMore = at >= length && !this.isLastWindow();
     return -1;
@@ -172,7 +181,7 @@ export class RowReader {
     return byte === this.separator || isLineEnd(byte) || (byte === TAB && this.separator === SPACE);
   }
 
-  private skipPadding(start: number): number {
+  private skipBlanks(start: number): number {
     let at = start;
     while (this.bytes[at] === SPACE || (this.bytes[at] === TAB && this.separator !== TAB)) at++;
     return at;

@@ -5,7 +5,7 @@ import type { TextSource } from "../text/source.ts";
 import { ARROW_TYPES, ColumnBuilder } from "./builders.ts";
 import { isRemark, type TableLayout } from "./layout.ts";
 import { RowReader } from "./rows.ts";
-import { type Partition, scanTable, type TableScan } from "./scan.ts";
+import { type Column, type Partition, scanTable, type TableScan } from "./scan.ts";
 
 const CACHE_BYTES = 32 * 1024 * 1024;
 /** Roughly what Arrow's objects take for a column, beside its buffers. */
@@ -26,20 +26,6 @@ export function textTable(
 ): TableNode {
   const schema = new Schema(scan.columns.map(({ name, type }) => new Field(name, ARROW_TYPES[type], true)));
 
-  function parse(partition: Partition): RecordBatch {
-    const builders = scan.columns.map((column) => new ColumnBuilder(column, partition.rows));
-    const row = new RowReader(source, partition, layout);
-    let length = 0;
-    while (row.next()) {
-      if (row.filled === 0 || isRemark(row, layout)) continue;
-      for (const builder of builders) builder.set(length, row);
-      length++;
-    }
-    if (length !== partition.rows) throw unreadable("The file changed while it was being read.");
-    const children = builders.map((builder) => builder.finish());
-    return new RecordBatch(schema, makeData({ type: new Struct(schema.fields), length, children }));
-  }
-
   return {
     family: "table",
     schema,
@@ -47,9 +33,29 @@ export function textTable(
     partitions: scan.partitions.map(({ rows }) => rows),
     read(index, columns) {
       const partition = scan.partitions[index] as Partition;
-      const batch = parsed.get(partition) ?? parse(partition);
+      const batch = parsed.get(partition) ?? parse(source, layout, scan.columns, schema, partition);
       parsed.set(partition, batch);
       return [selectColumns(batch, columns)];
     },
   };
+}
+
+function parse(
+  source: TextSource,
+  layout: TableLayout,
+  columns: Column[],
+  schema: Schema,
+  partition: Partition,
+): RecordBatch {
+  const builders = columns.map((column) => new ColumnBuilder(column, partition.rows));
+  const row = new RowReader(source, partition, layout);
+  let length = 0;
+  while (row.next()) {
+    if (row.filled === 0 || isRemark(row, layout)) continue;
+    for (const builder of builders) builder.set(length, row);
+    length++;
+  }
+  if (length !== partition.rows) throw unreadable("The file changed while it was being read.");
+  const children = builders.map((builder) => builder.finish());
+  return new RecordBatch(schema, makeData({ type: new Struct(schema.fields), length, children }));
 }

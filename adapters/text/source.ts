@@ -21,8 +21,7 @@ const DOS_END_OF_FILE = 0x1a;
 export async function openText(input: Pick<AdapterInput, "path" | "onClose">, path = input.path): Promise<TextSource> {
   const file = keepOpen(input, path);
   const source = withoutPadding(await narrowText(file, input));
-  const head = readBytes(source, 0, SAMPLE_BYTES);
-  if (head.includes(0)) throw unreadable(`${basename(path)} holds binary data, not text.`);
+  if (isBinary(readBytes(source, 0, SAMPLE_BYTES))) throw unreadable(`${basename(path)} holds binary data, not text.`);
   return source;
 }
 
@@ -32,6 +31,16 @@ async function narrowText(file: OpenFile, input: Pick<AdapterInput, "onClose">):
   const { skip, wide } = encodingOf(head);
   if (gzipped || wide) return (await import("./expand.ts")).expandText(file, gzipped, input);
   return { size: file.size - skip, readInto: (position, out) => file.readInto(position + skip, out) };
+}
+
+/** Text has a stray control character at most, such as the zero that ends a field of fixed width. */
+function isBinary(head: Uint8Array): boolean {
+  let controls = 0;
+  for (let at = 0; at < head.length; at++) {
+    const byte = head[at] as number;
+    if (byte < 0x09 || (byte > 0x0d && byte < 0x1b)) controls++;
+  }
+  return controls > 2 + head.length / 25;
 }
 
 /** DOS programs end a text with Ctrl-Z, and a writer that crashed can leave zeros. */
