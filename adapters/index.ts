@@ -22,7 +22,6 @@ export const adapters: Adapter[] = [
   hdf4,
   hdf5,
   netcdf,
-  columns,
   csv,
   tsv,
   parquet,
@@ -40,4 +39,6 @@ export const adapters: Adapter[] = [
   xdi,
   zarr,
   ...sequences,
+  // Last, since the formats that are built on columns of numbers look like them too.
+  columns,
 ];

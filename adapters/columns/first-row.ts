@@ -5,7 +5,7 @@ import { hasText, isNumber, type Sample, type SampledRow } from "./sample.ts";
 /** The place in the sample of the first row of values. All above it is titles, notes, names and units. */
 export function firstValueRow(sample: Sample): number {
   const { rows, numeric, width, separator } = sample;
-  if (numeric.length === 0) return rows.findIndex((row) => couldName(row, sample)) + 1;
+  if (numeric.length === 0) return firstRowOfWords(sample);
   const first = firstFittingRow(sample);
   if (first < 0) return rows.findIndex((row) => row.kinds.length === width) + 1;
   if (rows[0]?.isDated && rows[first]?.isDated && rows[0].kinds.length === width) return 0;
@@ -17,6 +17,12 @@ export function firstValueRow(sample: Sample): number {
   // With no names above them, such rows are notes, or are the names.
   if (separator === BLANKS) return first;
   return rows.slice(0, first).findLastIndex(hasText) + 1;
+}
+
+function firstRowOfWords(sample: Sample): number {
+  const { rows } = sample;
+  const isSetOff = (index: number) => rows[index]?.isSetting && rows[index].end !== rows[index + 1]?.start;
+  return rows.findIndex((row, index) => couldName(row, sample) && !isSetOff(index)) + 1;
 }
 
 /** Whether a row is plainly one of the table's: it has the usual width, and numbers where the others do. */
@@ -69,11 +75,12 @@ function firstFittingRow(sample: Sample): number {
   return first;
 }
 
-/** `,0,1,2` from pandas, or `sample,2023,2024`: whole numbers above columns that have none. */
+/** `0,1,2` and `,0,1` from pandas, or `sample,2023,2024`: whole numbers above columns that have none. */
 function hasNumbersAsNames({ rows, numeric, separator }: Sample): boolean {
-  const [{ kinds }, ...below] = rows as [SampledRow, ...SampledRow[]];
+  const [{ kinds, isCounting }, ...below] = rows as [SampledRow, ...SampledRow[]];
   if (below.length === 0 || separator === BLANKS) return false;
   const isWhole = (kind: number | undefined) => ((kind ?? EMPTY) & WHOLE) !== 0;
+  if (isCounting && !below[0]?.kinds.every(isWhole)) return true;
   const named = numeric.filter((column) => kinds[column] !== EMPTY);
   if (!named.every((column) => isWhole(kinds[column]))) return false;
   if (kinds[0] === EMPTY) return below.every((row) => row.kinds[0] !== EMPTY);

@@ -36,19 +36,24 @@ export function readHeading(source: TextSource, start: number, sample: Sample, f
   // Comments may lie between a row of names and the values.
   const lastRow = lines.findLastIndex((line) => line.row);
   const last = couldName(lines[lastRow]?.row, sample) || !labelsAt(lines.length - 1) ? lastRow : lines.length - 1;
-  const labels = labelsAt(last);
-  if (!labels) {
+  if (!labelsAt(last)) {
     refuseTooFewNames(source, lines[last], sample);
     return { end, notes: notesBut(0, 0) };
   }
-  const above = labelsAt(last - 1);
+  const top = topOfBlock(lines, last, sample);
   const isAlike = !lines[last - 1]?.row === !lines[last]?.row;
-  if (above && isAlike && areUnits(labels, above, sample.numeric)) {
-    return { end, names: above, units: labels, notes: notesBut(last - 1, last + 1) };
+  for (let at = Math.min(top, isAlike ? last - 1 : last); at < last; at++) {
+    const [names, units] = [labelsAt(at), labelsAt(at + 1)];
+    if (names && units && areUnits(units, names, sample.numeric))
+      return { end, names, units, notes: notesBut(at, at + 2) };
   }
-  const top = topRowOfWords(lines, last, sample);
-  if (top === last) return { end, names: labels, notes: notesBut(last, last + 1) };
-  return { end: (lines[top + 1] as HeadLine).start, names: labelsAt(top), notes: notesBut(top, lines.length) };
+  // Beside a column of words, a row of words under the names is more likely values than more heading.
+  if (top < last && (sample.numeric.length < sample.filled || sample.filled === 1)) {
+    return { end: (lines[top + 1] as HeadLine).start, names: labelsAt(top), notes: notesBut(top, lines.length) };
+  }
+  // Two cells above the names are more likely a setting and its value, and repeated ones name groups of columns.
+  const at = sample.filled > 2 && new Set(labelsAt(top)).size >= sample.filled ? top : last;
+  return { end, names: labelsAt(at), notes: notesBut(at, at + 1) };
 }
 
 /** Leaves out blank lines and rules. A row with line ends inside its quotes stays whole. */
@@ -80,14 +85,14 @@ function labelsOf(line: HeadLine | undefined, sample: Sample): string[] | undefi
   return separator === "\t" && cells.length === 1 ? namesIn(text, separator, filled) : undefined;
 }
 
-/** Beside a column of words, a row of words just under the names is more likely values than a second header. */
-function topRowOfWords(lines: HeadLine[], last: number, sample: Sample): number {
-  const { separator, numeric, filled } = sample;
-  if (separator === BLANKS || (numeric.length === filled && filled > 1)) return last;
+/** The first of the rows that could all name the columns, and lie on end above the line `last`. */
+function topOfBlock(lines: HeadLine[], last: number, sample: Sample): number {
+  if (sample.separator === BLANKS) return last;
+  const isProse = (line: HeadLine) => line.text.includes(", ") && !lines[last]?.text.includes(", ");
   for (let top = last; ; top--) {
     const [above, row] = [lines[top - 1], lines[top]?.row];
-    if (!above?.row || !row || above.row.end !== row.start || above.row.filled < row.filled) return top;
-    if (!couldName(above.row, sample) || /^[^,;\t]*[:=]/.test(above.text)) return top;
+    if (!above?.row || above.row.end !== row?.start) return top;
+    if (!couldName(above.row, sample) || above.row.isSetting || isProse(above)) return top;
   }
 }
 

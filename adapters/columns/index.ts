@@ -1,4 +1,8 @@
 import type { Adapter } from "beamtile/plugin";
+import { sampleText } from "../text/encoding.ts";
+
+/** Instruments make up their own extensions. This many rows of numbers between blanks show a file to be columns. */
+const TELLING_ROWS = 10;
 
 const opener = (usualSeparator?: string): Adapter["open"] => {
   return async (input) => (await import("./open.ts")).openColumns(input, usualSeparator);
@@ -24,5 +28,14 @@ export const columns: Adapter = {
   mediaType: "text/plain",
   extensions: [".txt", ".dat", ".asc", ".refl", ".mft", ".xy", ".xye", ".chi", ".xmu", ".gr", ".iq"],
   gzip: true,
+  recognises({ head }) {
+    const lines = sampleText(head)
+      .split(/[\r\n]+/)
+      .slice(-1 - TELLING_ROWS, -1);
+    const rows = lines.map((line) => line.trim().split(/\s+/));
+    const isRow = (cells: string[]) =>
+      cells.length > 1 && cells.length === rows[0]?.length && cells.every((cell) => !Number.isNaN(Number(cell)));
+    return rows.length === TELLING_ROWS && rows.every(isRow);
+  },
   open: opener(),
 };

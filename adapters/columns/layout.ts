@@ -24,10 +24,22 @@ export function isRemark(row: RowReader, layout: TableLayout): boolean {
   const width = names.length;
   if (row.looksLikeComment()) return true;
   if (width === 1 || numeric.length === 0) return false;
-  if (row.count === 1) return true;
-  if (!numeric.some((column) => column < row.count && row.kinds[column] === TEXT)) return false;
-  if (separator === BLANKS) return !(row.allKinds & NUMBER) || (row.count !== width && row.kinds[0] === TEXT);
-  return row.filled === 1 || names.every((name, column) => column < row.count && row.cellText(column) === name);
+  const hasTextForNumber = numeric.some((column) => column < row.count && row.kinds[column] === TEXT);
+  if (separator === BLANKS) {
+    if (row.allKinds & NUMBER)
+      return hasTextForNumber && row.count !== width && row.kinds[0] === TEXT && !isCrowded(row);
+    return (hasTextForNumber || row.count === 1) && !isCrowded(row);
+  }
+  // One word may be a row's label, with its values missing.
+  if (row.filled === 1 && (row.count === 1 || hasTextForNumber)) {
+    return /[\s:]/.test(row.cellText(0)) || (hasTextForNumber && (row.count === 1 || width > 2));
+  }
+  return hasTextForNumber && names.every((name, column) => column < row.count && row.cellText(column) === name);
+}
+
+/** Columns of fixed width can run into each other, as in `-1.5-2.5`. That is a faulty row, not a remark. */
+function isCrowded(row: RowReader): boolean {
+  return /^[+-]?\d*\.\d+(?:e[+-]\d+)?[+-]\d*\.\d/i.test(row.cellText(0));
 }
 
 /** The layout of a block of numbers between blanks, whose format gives names to some or all of its `width` columns. */

@@ -13,6 +13,8 @@ const OTHER_UNITS =
   "Å AA ang(?:strom)?s? deg(?:rees?|C)? °[CF]? C % sec(?:onds?)? min h counts? cts cps a\\.u\\. arb\\.? none 1 -";
 const UNIT = `(?:[fpnuµμmckMG]?(?:${SI_UNITS})|${OTHER_UNITS})(?:\\^?-?\\d|[²³]|⁻[¹²³])?`.replaceAll(" ", "|");
 const UNITS = new RegExp(`^(?:[([].*[)\\]]|${UNIT}(?:[/*· ]${UNIT}){0,3})$`);
+/** What a row of units has above a column of words or dates. */
+const ABOVE_WORDS = /^(?:units?:?|text|ts|utc|[ymdhs/:. -]{5,})$/i;
 
 export const withoutCommentMark = (line: string) => line.replace(COMMENT_MARK, "");
 
@@ -50,6 +52,8 @@ function splitInto(width: number, text: string, separator: string): string[] | u
 
 /** Whether `cells` hold the units of `names`: half of them are in brackets or are well-known units. */
 export function areUnits(cells: string[], names: string[], numeric: number[]): boolean {
+  const isLabel = (cell: string) => cell !== "" && !UNITS.test(cell) && !ABOVE_WORDS.test(cell);
+  if (cells.some((cell, column) => isLabel(cell) && !numeric.includes(column))) return false;
   const given = numeric.filter((column) => cells[column]);
   const known = given.filter((column) => UNITS.test(cells[column] as string));
   return known.length > 0 && 2 * known.length >= given.length && given.every((column) => names[column]);

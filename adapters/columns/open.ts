@@ -1,5 +1,14 @@
-import { type AdapterInput, invalid, type JsonObject, mergeObjects, objectFrom, type TableNode } from "beamtile/plugin";
-import { scanOnce } from "../text/memo.ts";
+import { basename } from "node:path";
+import {
+  type AdapterInput,
+  invalid,
+  type JsonObject,
+  mergeObjects,
+  objectFrom,
+  type TableNode,
+  unreadable,
+} from "beamtile/plugin";
+import { scanOnce, withoutMemo } from "../text/memo.ts";
 import { openText, type TextSource } from "../text/source.ts";
 import { givenFields } from "../text/values.ts";
 import { noteText, settingsIn } from "./notes.ts";
@@ -8,8 +17,36 @@ import { scanTable, type TableScan } from "./scan.ts";
 import { type FoundTable, findTable, type Hints } from "./sniff.ts";
 import { textTable } from "./table.ts";
 
+/** Each of them stays open. */
+const MAX_FILES = 64;
+
 export async function openColumns(input: AdapterInput, usualSeparator?: string): Promise<TableNode> {
-  return columnsIn(await openText(input), input, usualSeparator);
+  if (input.paths.length === 1) return columnsIn(await openText(input), input, usualSeparator);
+  if (input.paths.length > MAX_FILES) throw unreadable(`A table may be made of at most ${MAX_FILES} text files.`);
+  const parts: TableNode[] = [];
+  for (const path of input.paths)
+    parts.push(columnsIn(await openText(input, path), withoutMemo(input), usualSeparator));
+  return joined(parts, input.paths);
+}
+
+/** Files that were registered together are the partitions of one table. */
+function joined(parts: TableNode[], paths: readonly string[]): TableNode {
+  const columns = parts.map(({ schema }) => schema.fields.join(", "));
+  const odd = columns.findIndex((own) => own !== columns[0]);
+  if (odd >= 0) {
+    throw unreadable(
+      `${basename(paths[odd] as string)} has the columns ${columns[odd]}, but the first file has ${columns[0]}.`,
+    );
+  }
+  const places = parts.flatMap((part) => part.partitions.map((_, index) => ({ part, index })));
+  return {
+    ...(parts[0] as TableNode),
+    partitions: parts.flatMap((part) => part.partitions),
+    read(partition, names) {
+      const { part, index } = places[partition] as (typeof places)[number];
+      return part.read(index, names);
+    },
+  };
 }
 
 /** The table in a text whose separator, header and types are all still to be found. */

@@ -1,5 +1,5 @@
 import type { Span, TextSource } from "../text/source.ts";
-import { EMPTY, NUMBER, TEXT } from "./kinds.ts";
+import { EMPTY, INTEGER, NUMBER, TEXT } from "./kinds.ts";
 import { type Dialect, RowReader } from "./rows.ts";
 
 /** How far a table is looked for. Comments and blank lines do not count as rows. */
@@ -22,6 +22,10 @@ export interface SampledRow extends Span {
   clearShare: number;
   /** It starts with a date or a time, as a log's entries do and names do not. */
   isDated: boolean;
+  /** It starts like `Operator: someone`. */
+  isSetting: boolean;
+  /** It holds 0, 1, 2, ..., which are the names that pandas gives to columns without any. */
+  isCounting: boolean;
 }
 
 /** The start of a text, as it reads with one separator. */
@@ -65,17 +69,31 @@ function sampleRows(source: TextSource, start: number, dialect: Dialect): Sample
   while (steady < STEADY_ROWS && alike < ALIKE_ROWS && rows.length < MAX_SAMPLE_ROWS && row.next()) {
     if (row.end > MAX_SAMPLE_BYTES && rows.length > 2) break;
     if (row.filled === 0 || row.looksLikeComment()) continue;
-    const kinds = row.kinds.slice(0, row.count);
-    const lengthOf = (column: number) => (row.ends[column] as number) - (row.starts[column] as number);
-    const isClear = (column: number) => isNumber(kinds[column]) || row.isQuoted(column);
-    const clear = kinds.reduce((sum, _, column) => (isClear(column) ? sum + lengthOf(column) : sum), 0);
-    const isDated = kinds[0] === TEXT && DATE_OR_TIME.test(row.cellText(0));
     steady = /[\d.+-]/.test(String.fromCharCode(row.bytes[row.starts[0] as number] as number)) ? steady + 1 : 0;
-    alike = row.allKinds & NUMBER && kinds.length === rows.at(-1)?.kinds.length ? alike + 1 : 0;
-    const { start, end, filled } = row;
-    rows.push({ start, end, kinds, filled, clearShare: clear / (end - start), isDated });
+    alike = row.allKinds & NUMBER && row.count === rows.at(-1)?.kinds.length ? alike + 1 : 0;
+    rows.push(describe(row));
   }
   return rows;
+}
+
+function describe(row: RowReader): SampledRow {
+  const { start, end, filled } = row;
+  const kinds = row.kinds.slice(0, row.count);
+  const clearBytes = kinds.reduce((sum, kind, column) => {
+    const isClear = isNumber(kind) || row.isQuoted(column);
+    return isClear ? sum + (row.ends[column] as number) - (row.starts[column] as number) : sum;
+  }, 0);
+  const opening = kinds[0] === TEXT ? row.cellText(0) : "";
+  return {
+    start,
+    end,
+    kinds,
+    filled,
+    clearShare: clearBytes / (end - start),
+    isDated: DATE_OR_TIME.test(opening),
+    isSetting: /:(?:\s|$)|=/.test(opening),
+    isCounting: kinds.length > 2 && kinds.every((kind, column) => kind === INTEGER && row.values[column] === column),
+  };
 }
 
 /** Rows of numbers count for much more than words, which may be notes. */

@@ -36,5 +36,6 @@ function scoreOf(sample: Sample, usual: string | undefined): number {
   // A single column of words has blanks in it, and may have other separators by chance.
   if (separator === BLANKS && (numeric.length === 0 || (usual && !isNamed && numeric.length < width))) return 0;
   if (numeric.length === 0 && separator !== usual && (regularity < 0.9 || !(isNamed || rows[0]?.isDated))) return 0;
-  return regularity * (1 + 2 * clearShare) + (isNamed ? 0.5 : 0);
+  const needsNoTitle = rows[0]?.kinds.length === width;
+  return regularity * (1 + 2 * clearShare) + (isNamed ? 0.5 : 0) + (needsNoTitle ? 0.1 : 0);
 }

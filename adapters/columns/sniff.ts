@@ -1,12 +1,14 @@
 import { unreadable } from "beamtile/plugin";
-import { linesOf } from "../text/lines.ts";
+import { faultAt, linesOf } from "../text/lines.ts";
 import type { TextSource } from "../text/source.ts";
 import { couldName, firstValueRow, fits } from "./first-row.ts";
 import { readHeading } from "./heading.ts";
 import type { DecimalMark, TableLayout } from "./layout.ts";
 import { BLANKS } from "./rows.ts";
-import type { Sample } from "./sample.ts";
+import { isNumber, type Sample } from "./sample.ts";
 import { bestSample } from "./separator.ts";
+
+const MAX_HEADER_NUMBER_ROWS = 5;
 
 export interface Hints {
   /** What the file's type implies. With it, the text is taken to be a table whatever it holds. */
@@ -33,6 +35,7 @@ export function findTable(source: TextSource, hints: Hints): FoundTable {
   if (!given && !hints.usualSeparator && !isTabular(sample, first)) {
     throw unreadable("The file is text, but not a table: it has no regular rows of values.");
   }
+  refuseSecondTable(source, sample, first);
   const { end, names = [], units = [], notes } = readHeading(source, start, sample, first);
   // Without names, only the longest row shows how many columns there are.
   const unnamedRows = names.length > 0 || separator === BLANKS ? [] : rows.slice(first);
@@ -47,6 +50,14 @@ export function findTable(source: TextSource, hints: Hints): FoundTable {
     decimalMark: hints.decimalMark,
   };
   return { layout, units, notes };
+}
+
+/** A header may have some rows of numbers, but not more than the table below it. */
+function refuseSecondTable(source: TextSource, { rows }: Sample, first: number): void {
+  const above = rows.slice(0, first).filter((row) => row.kinds.length > 1 && row.kinds.every(isNumber)).length;
+  const start = rows[first]?.start;
+  if (start === undefined || above < MAX_HEADER_NUMBER_ROWS || above <= rows.length - first) return;
+  throw faultAt(source, start, "starts a second table, with other columns. Save each table in a file of its own");
 }
 
 /** Excel's way to name the separator is a first line `sep=;`. */
@@ -68,6 +79,7 @@ function isTabular(sample: Sample, first: number): boolean {
   const isNamed = couldName(rows[first - 1], sample);
   if (numeric.length === filled) return filled > 1 ? fitting > 1 || body.length === 1 : 2 * fitting > rows.length - 1;
   if (regularity <= 0.75) return false;
+  if (body.every((row) => row.isDated)) return fitting > 1;
   // Sentences often have a number among their words, but seldom in the same place several times.
   return isNamed ? fitting > 1 || rows.length === 2 : fitting > (separator !== BLANKS || clearShare > 0.25 ? 1 : 5);
 }

@@ -1,5 +1,6 @@
 import * as Kind from "./kinds.ts";
 import type { DecimalMark, TableLayout } from "./layout.ts";
+import { BLANKS } from "./rows.ts";
 
 export type ColumnType = "float64" | "int64" | "uint64" | "bool" | "text";
 
@@ -19,8 +20,10 @@ export function readingOf(kinds: number, tableKinds: number, layout: TableLayout
   if (kinds & Kind.BOOLEAN) return kinds & Kind.NUMBER ? text : { type: "bool", thousands: 0 };
   if (!(kinds & Kind.NUMBER)) return kinds & Kind.DASH ? text : { type: "float64", thousands: 0 };
   // Where commas separate cells and points are decimal, a quoted "1,2" is a list.
-  if (layout.separator === "," && kinds & Kind.DECIMAL_COMMA && tableKinds & Kind.DECIMAL_POINT) return text;
-  const mark = layout.decimalMark ?? markShownBy(kinds) ?? markShownBy(tableKinds) ?? usualMark(tableKinds, layout);
+  const hasLists = layout.separator === "," && tableKinds & Kind.DECIMAL_POINT;
+  if (hasLists && kinds & Kind.DECIMAL_COMMA) return text;
+  const shown = hasLists ? "." : (markShownBy(kinds) ?? markShownBy(tableKinds));
+  const mark = layout.decimalMark ?? shown ?? usualMark(tableKinds, layout);
   if (!mark && kinds & Kind.UNSURE_COMMA) return undefined;
   const thousands = kinds & (mark === "," ? Kind.UNSURE_POINT : Kind.UNSURE_COMMA);
   const isWhole = !(kinds & Kind.NUMBER & ~Kind.WHOLE & ~thousands);
@@ -36,7 +39,7 @@ function markShownBy(kinds: number): DecimalMark | undefined {
 /** Spreadsheets separate with semicolons just where the comma is decimal, and instruments do not group digits. */
 function usualMark(kinds: number, { separator }: TableLayout): DecimalMark | undefined {
   if (!(kinds & COMMAS)) return ".";
-  return (kinds & UNSURE) === Kind.UNSURE_COMMA && (separator === ";" || separator === " ") ? "," : undefined;
+  return (kinds & UNSURE) === Kind.UNSURE_COMMA && (separator === ";" || separator === BLANKS) ? "," : undefined;
 }
 
 function wholeType(kinds: number): ColumnType {

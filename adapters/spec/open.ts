@@ -1,7 +1,7 @@
 import { type AdapterInput, container, type DataNode, unreadable, withRun } from "beamtile/plugin";
 import { columnsIn } from "../columns/open.ts";
 import { linesOf } from "../text/lines.ts";
-import { scanOnce } from "../text/memo.ts";
+import { scanOnce, withoutMemo } from "../text/memo.ts";
 import { openText, type Span, type TextSource } from "../text/source.ts";
 import { uniqueNames } from "../text/values.ts";
 import { ControlLines, fileMetadata } from "./control-lines.ts";
@@ -22,8 +22,7 @@ export async function openSpec(input: AdapterInput): Promise<DataNode> {
   }
   // Some programs export one curve under a few of SPEC's control lines. SPEC dates every scan, and not in digits.
   const isExport = /^\d/.test(header.text("D") ?? "") && !new ControlLines(source, first).has("D");
-  // What was remembered is the place of the scan, which is no use to a reader of columns.
-  if (isExport) return columnsIn(source, { ...input, memo: undefined, remember() {} });
+  if (isExport) return columnsIn(source, withoutMemo(input));
   // A search of the catalog sees only a file's top node.
   const { node, runBelow } = readScan(source, first);
   return container([[String(first.number), node]], { metadata: withRun(metadata, runBelow(`${first.number}/`)) });

@@ -16,3 +16,8 @@ export function scanOnce<Result extends Json>(
   if (source.size >= MIN_REMEMBERED_BYTES) input.remember({ size: source.size, result });
   return result;
 }
+
+/** A node has one memo, so only one of the readers that make it up may use it. */
+export function withoutMemo(input: AdapterInput): AdapterInput {
+  return { ...input, memo: undefined, remember() {} };
+}

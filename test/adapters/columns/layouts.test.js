@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { columns } from "../../../adapters/columns/index.ts";
 import { openTable, readTable } from "./support.js";
 
 const TIDY = "sample,T (°C),counts\nNi,20.5,10\nCafé,-3.25,200\n";
@@ -73,6 +74,16 @@ test.each([
   ["no names", ".csv", "0,1\n0.5,2\n", { column_1: [0, 0.5], column_2: [1n, 2n] }],
   ["no names, and words", ".csv", "Ni,1\nFe,2\n", { column_1: ["Ni", "Fe"], column_2: [1n, 2n] }],
   ["one row", ".dat", "1 2\n", { column_1: [1n], column_2: [2n] }],
+  ["pandas' numbers as names", ".csv", "0,1,2\n0.5,1,2\n", { 0: [0.5], 1: [1n], 2: [2n] }],
+  ["commas in words between semicolons", ".csv", "a;b\nx;y, z\nu;v, w\n", { a: ["x", "u"], b: ["y, z", "v, w"] }],
+  ["only words, under a setting", ".csv", "Made: Monday,noon\n\na,b\nx,y\n", { a: ["x"], b: ["y"] }],
+  ["a word like a unit", ".csv", "id,grade\nx,A\ny,1\n", { id: ["x", "y"], grade: ["A", "1"] }],
+  ["several rows of heading", ".csv", "t,p,n\ns,bar,\nraw,mean,sum\n1,2,3\n", { t: [1n], p: [2n], n: [3n] }],
+  ["a row of unknown units", ".csv", "t,p,n\nticks,torr,each\n1,2,3\n", { t: [1n], p: [2n], n: [3n] }],
+  ["dashes for units", ".csv", "a,b\n-,-\n1,2\n", { a: [1n], b: [2n] }],
+  ["a row with only its label", ".csv", "a,b\nx,1\ny\nz,3\n", { a: ["x", "y", "z"], b: [1, null, 3] }],
+  ["a name too many, repeated", ".csv", "x,n,x,y\n1,2,3\n4,5,6\n", { x: [1n, 4n], n: [2n, 5n], y: [3n, 6n] }],
+  ["dated words", ".txt", "10:00\ton\n10:01\toff\n", { column_1: ["10:00", "10:01"], column_2: ["on", "off"] }],
   ["no rows", ".csv", "a,b\n", { a: [], b: [] }],
   ["one column", ".csv", "v\n1\n", { v: [1n] }],
   ["one column of words", ".csv", "note\nrun 1\nrun 2\n", { note: ["run 1", "run 2"] }],
@@ -145,6 +156,8 @@ test.each(
     [".dat", Buffer.from([1, 0, 0, 0, 7, 7, 0, 9]), /binary/],
     [".csv", "a,b\n1,2\n3,4\n5,6,7\n8,9\n", /Line 4 has 3 values, but the table has 2 columns/],
     [".csv", 'a,b\r\n1,2\r\n"x,3\r\n4,5\r\n', /Line 3 opens a quotation/],
+    [".dat", "1.0 2.0\n3.0 4.0\n-5.0-6.0\n7.0 8.0\n", /Line 3 has 1 values for 2 columns/],
+    [".dat", `${"1 2\n".repeat(9)}${"1 2 3\n".repeat(8)}`, /Line 10 starts a second table/],
     [".dat", "a b c\n1 2 3\n4 6\n7 8 9\n", /Line 3 has 2 values for 3 columns/],
     [".csv", 'a,b\nx,12\ny,"1,234"\n', /Line 3 holds "1,234"/],
     [".csv", "v\n1,5\n2,25\n", /Line 1 names 1 of the 2 columns/],
@@ -162,4 +175,9 @@ test("parameters settle what a file leaves open", async () => {
   expect(await read("v\n1,5\n", { sep: ";" })).toEqual({ v: [1.5] });
   expect(await read("a,b\nc,d\n", { header: null })).toEqual({ column_1: ["a", "c"], column_2: ["b", "d"] });
   await expect(read("a\n", { sep: "::" })).rejects.toThrow(/"sep" must be one ASCII character/);
+});
+
+test("under an unknown extension, only many rows of numbers are taken for columns", () => {
+  const heads = [`title\n${ROWS.repeat(4)}0.0`, ROWS, "a b\n".repeat(20), "1\n".repeat(20)];
+  expect(heads.map((head) => columns.recognises({ head: Buffer.from(head) }))).toEqual([true, false, false, false]);
 });
