@@ -1,3 +1,4 @@
+import { overNetwork } from "./errors.ts";
 import type { Abortable, ApiRequest, Transport } from "./transport.ts";
 
 export interface Progress {
@@ -20,10 +21,11 @@ export interface Download {
 export async function* chunksOfBody(response: Response): AsyncGenerator<Uint8Array> {
   const reader = response.body?.getReader();
   if (!reader) return;
+  const read = () => overNetwork(() => reader.read());
   try {
-    for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) yield chunk.value;
+    for (let chunk = await read(); !chunk.done; chunk = await read()) yield chunk.value;
   } finally {
-    await reader.cancel();
+    await overNetwork(() => reader.cancel());
   }
 }
 

@@ -1,3 +1,4 @@
+import { messageOf } from "../model/errors.ts";
 import type { PlainJson } from "./plain-json.ts";
 
 /** A request that did not succeed. Arguments that are wrong on their face throw a `BeamtileError` instead. */
@@ -63,6 +64,16 @@ export async function errorOf(response: Response, url: string): Promise<HttpErro
   const body = await response.json().catch(() => null);
   const Class = CLASS_BY_STATUS[response.status] ?? HttpError;
   return new Class(response.status, body?.detail ?? null, url, secondsToWait(response.headers.get("Retry-After")));
+}
+
+/** Turns the failure of a `fetch`, or of reading its body, into a `ConnectionError`. */
+export async function overNetwork<Result>(transfer: () => Promise<Result>): Promise<Result> {
+  try {
+    return await transfer();
+  } catch (cause) {
+    const reason = messageOf((cause instanceof Error && cause.cause) || cause);
+    throw new ConnectionError(`The connection to the server failed: ${reason}`, { cause });
+  }
 }
 
 /** Tiled refuses a reply over its size limit with a plain 400. */

@@ -1,8 +1,7 @@
-import { messageOf } from "../model/errors.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import type { WebSocketClass } from "./channel.ts";
 import { type CredentialOptions, Credentials, csrfToken, type Tokens } from "./credentials.ts";
-import { ClientError, ConnectionError, errorOf, ProtocolError } from "./errors.ts";
+import { errorOf, overNetwork, ProtocolError } from "./errors.ts";
 import { parsePlainJson } from "./plain-json.ts";
 import { type RetryOptions, unlessAborted, withRetries } from "./retry.ts";
 import { type Parameters, queryString } from "./urls.ts";
@@ -43,7 +42,7 @@ export class Transport {
   ) {
     const { fetch: given, retries, retryDelay } = options;
     // Browsers refuse a `fetch` that is called as the method of another object.
-    this.fetch = (url, init) => (given ?? fetch)(url, init);
+    this.fetch = (url, init) => overNetwork(() => (given ?? fetch)(url, init));
     this.WebSocket = options.WebSocket ?? globalThis.WebSocket;
     this.retry = { retries, retryDelay };
     this.credentials = new Credentials(options, (refresh_token) =>
@@ -71,9 +70,7 @@ export class Transport {
         return await receive(response);
       } catch (error) {
         request.signal?.throwIfAborted();
-        if (error instanceof ClientError) throw error;
-        const reason = messageOf((error instanceof Error && error.cause) || error);
-        throw new ConnectionError(`The connection to ${new URL(url).host} failed: ${reason}`, { cause: error });
+        throw error;
       }
     };
     return (request.repeatable ?? init.method === "GET") ? withRetries(attempt, this.retry, request.signal) : attempt();
@@ -105,7 +102,7 @@ function initOf({ method = "GET", accept = "application/json", json, form, uploa
 }
 
 export async function jsonOf<Reply>(response: Response): Promise<Reply> {
-  const text = await response.text();
+  const text = await overNetwork(() => response.text());
   try {
     return parsePlainJson(text || "null") as Reply;
   } catch (cause) {

@@ -53,6 +53,11 @@ test.each([
   expect(fetch).toHaveBeenCalledOnce();
 });
 
+test("a caller's own error is not taken for a failed connection", async () => {
+  const { found } = await scripted("array", new Response("abcd"));
+  await expect(found.read("", { onProgress: () => BigInt(0.5) })).rejects.toThrow(RangeError);
+});
+
 test("an abort cuts short the wait for a retry", async () => {
   const { found, fetch } = await scripted("array", refusal(503, { "Retry-After": "60" }));
   await expect(found.read("", { signal: AbortSignal.timeout(20) })).rejects.toMatchObject({ name: "TimeoutError" });
