@@ -1,5 +1,5 @@
 import { inflateSync, constants as zlib } from "node:zlib";
-import { messageOf, unreadable } from "beamtile/plugin";
+import { type Awaitable, messageOf, unreadable } from "beamtile/plugin";
 import { fletcher32 } from "../format/checksums.ts";
 import { damaged } from "../format/cursor.ts";
 import type { Filter } from "../format/dataset.ts";
@@ -8,7 +8,12 @@ import { decodeWithPlugin } from "./plugin.ts";
 import { unshuffle } from "./unshuffle.ts";
 
 /** Undoes one filter. `size` is that of the whole chunk, and `out` is memory that the result may be written to. */
-type Step = (input: Uint8Array, parameters: number[], size: number, out: Uint8Array | undefined) => Uint8Array;
+type Step = (
+  input: Uint8Array,
+  parameters: number[],
+  size: number,
+  out: Uint8Array | undefined,
+) => Awaitable<Uint8Array>;
 
 const plugin =
   (name: string): Step =>
@@ -25,7 +30,7 @@ const STEPS: Record<number, Step> = {
   3: withoutChecksum,
   307: plugin("bz2"),
   32000: plugin("lzf"),
-  32001: plugin("blosc"),
+  32001: (input, ...rest) => (isSnappy(input) ? inflateSnappy(input) : plugin("blosc")(input, ...rest)),
   32004: plugin("lz4"),
   32008: plugin("bshuf"),
   32013: plugin("zfp"),
@@ -71,7 +76,7 @@ export async function decodeChunk(stored: Uint8Array, filters: Filter[], decoded
       const { id, parameters } = filters[index] as Filter;
       const step = STEPS[id];
       if (!step) return await decodeWithLibrary(bytes, filters.slice(0, index + 1), out ?? new Uint8Array(size));
-      bytes = step(bytes, parameters, size, index === 0 ? out : undefined);
+      bytes = await step(bytes, parameters, size, index === 0 ? out : undefined);
     }
     if (bytes.length !== size) throw new Error(`it holds ${bytes.length} bytes instead of ${size}`);
     return bytes;
@@ -88,6 +93,16 @@ function roomFor({ length }: Uint8Array, out: Uint8Array | undefined): Uint8Arra
 function inflate(input: Uint8Array, _parameters: number[], size: number): Uint8Array {
   const room = size + zlib.Z_MIN_CHUNK;
   return inflateSync(input, { chunkSize: room, maxOutputLength: 2 * room });
+}
+
+/** The Blosc plugin was built without this one of its compressors. */
+function isSnappy(blosc: Uint8Array): boolean {
+  return (blosc[2] ?? 0) >> 5 === 2;
+}
+
+async function inflateSnappy(blosc: Uint8Array): Promise<Uint8Array> {
+  const { default: Blosc } = await import("numcodecs/blosc");
+  return Blosc.fromConfig({ id: "blosc" }).decode(blosc);
 }
 
 function withoutChecksum(input: Uint8Array): Uint8Array {

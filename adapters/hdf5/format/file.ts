@@ -98,7 +98,7 @@ export class Hdf5File implements FieldSizes {
     const known = structures.get(key);
     if (known) return known as Parsed;
     const [parsed, size] = load();
-    structures.set(key, parsed, { size: Math.min(size + 256, structures.maxSize) });
+    structures.set(key, parsed, { size: Math.min(size + 1024, structures.maxSize) });
     return parsed;
   }
 }

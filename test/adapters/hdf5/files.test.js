@@ -55,6 +55,9 @@ const { folder, open, read } = fixtures(`
         for name in "ab":
             file.create_dataset(name, data=np.array([1, 2], "u1"), compression="gzip").attrs["units"] = np.bytes_("mm")
 
+    with h5py.File("bloated.h5", "w", libver="latest") as file:
+        file.attrs["mask"] = np.zeros(2**24 + 1, "u1")
+
     with h5py.File("writing.h5", "w", libver="latest", userblock_size=16384) as file:
         frames = file.create_dataset("v", (0,), "u1", maxshape=(None,), chunks=(2,))
         file.flush()
@@ -113,6 +116,9 @@ test.each(["earliest.h5", "latest.h5"])("thousands of members and attributes kee
   const large = [0, ...numbers(19_999)];
   expect(entriesOf(ordered.metadata).map(([, value]) => value)).toEqual([...numbers(600).reverse(), large]);
 });
+
+test("an attribute past the limit is refused by name", () =>
+  expect(open("bloated.h5")).rejects.toThrow(/"mask".*limit/));
 
 test("messages that objects share are found", async () => {
   expect(contentOf("shared.h5").includes("SMTB")).toBe(true);

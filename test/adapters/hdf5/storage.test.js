@@ -41,7 +41,7 @@ const { folder, names, open, read, check } = fixtures(`
             fletcher=dict(fletcher32=True, compression="gzip", shuffle=True), bzip2=hdf5plugin.BZip2(), lz4=hdf5plugin.LZ4(),
             zstd=hdf5plugin.Zstd(), zfp=hdf5plugin.Zfp(reversible=True), blosc2=hdf5plugin.Blosc2(),
             **{f"bitshuffle {name}": hdf5plugin.Bitshuffle(cname=name) for name in ("none", "lz4", "zstd")},
-            **{f"blosc {name}": hdf5plugin.Blosc(name) for name in ("blosclz", "lz4", "lz4hc", "zlib", "zstd")},
+            **{f"blosc {name}": hdf5plugin.Blosc(name) for name in ("blosclz", "lz4", "lz4hc", "snappy", "zlib", "zstd")},
         )
         for name, options in filters.items():
             file.create_dataset(name, data=cube // 100, chunks=(4, 8, 8), **options)
