@@ -30,12 +30,25 @@ export async function tableStructureOf({ schema, partitions }: TableNode): Promi
   };
 }
 
+export interface PandasDescription {
+  /** Each level of the index is a column's name, or a range. */
+  index_columns: (string | { name: string | null; start: number; step: number })[];
+  columns: unknown[];
+}
+
+/** What pandas noted of a data frame when it saved it; if it noted nothing readable, an empty description. */
+export function pandasDescriptionOf(schema: Schema): PandasDescription {
+  const empty = { index_columns: [], columns: [] };
+  try {
+    const description = { ...empty, ...JSON.parse(schema.metadata.get("pandas") ?? "{}") };
+    return Array.isArray(description.index_columns) && !description.index_columns.includes(null) ? description : empty;
+  } catch {
+    return empty;
+  }
+}
+
 /** The columns that pandas saved a data frame's index in. */
 export function pandasIndexOf(schema: Schema): string[] {
-  try {
-    const levels: unknown[] = JSON.parse(schema.metadata.get("pandas") ?? "{}").index_columns ?? [];
-    return levels.filter((level): level is string => schema.names.includes(level as string));
-  } catch {
-    return [];
-  }
+  const names = columnNamesOf(schema);
+  return pandasDescriptionOf(schema).index_columns.filter((level): level is string => names.includes(level as string));
 }

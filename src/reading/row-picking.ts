@@ -1,4 +1,4 @@
-import { type RecordBatch, Schema } from "apache-arrow";
+import type { RecordBatch } from "apache-arrow";
 import type { RowSelection } from "../model/row-selection.ts";
 import { type Range, resolvePythonSlice } from "../model/slice.ts";
 import type { TableNode } from "../plugin/nodes.ts";
@@ -99,10 +99,4 @@ async function* reversed(batches: AsyncIterable<RecordBatch>): AsyncGenerator<Re
     held.push(takeRows(batch, backwards));
   }
   yield* held.reverse();
-}
-
-/** pandas saves a RangeIndex as a start and a step, which would label picked rows wrongly. */
-export function withoutRangeIndex(schema: Schema): Schema {
-  const description = schema.metadata.get("pandas")?.replace(/("index_columns": ?)\[\{[^\]]*\}\]/, "$1[]");
-  return description ? new Schema(schema.fields, new Map([...schema.metadata, ["pandas", description]])) : schema;
 }

@@ -22,17 +22,22 @@ export interface SelectedTable {
 /** A lazy view of part of a table. As in pandas, a data frame's index stays with any choice of its columns. */
 export async function selectFromTable(source: TableNode, request: TableRequest): Promise<SelectedTable> {
   const { partition, rows } = request;
-  const table = partition === undefined ? source : onePartition(source, partition);
+  const table = partition === undefined ? source : await onePartition(source, partition);
   const where = request.where.map((condition) => ({ ...condition, column: conditionColumn(table, condition.column) }));
   const schema = request.columns?.length ? narrowSchema(table.schema, request.columns) : table.schema;
   if (where.length > 0 || rows) {
-    const { pickRows, withoutRangeIndex } = await import("./row-picking.ts");
+    const { pickRows } = await import("./row-picking.ts");
+    const { withoutRangeIndex } = await import("./range-index.ts");
     const { matches, count, read } = await pickRows(table, { columns: columnNamesOf(schema), where, rows });
     return { table: view(table, withoutRangeIndex(schema), [count], (_, columns) => read(columns)), matches };
   }
-  const counts = table.partitions.filter((count) => count !== null);
-  const matches = counts.length === table.partitions.length ? counts.reduce((sum, count) => sum + count, 0) : undefined;
+  const matches = totalOf(table.partitions);
   return { table: view(table, schema, table.partitions, (index, columns) => table.read(index, columns)), matches };
+}
+
+/** Undefined unless every count is known. */
+function totalOf(counts: TableNode["partitions"]): number | undefined {
+  return counts.every((count) => count !== null) ? counts.reduce((sum, count) => sum + count, 0) : undefined;
 }
 
 function view(
@@ -44,13 +49,16 @@ function view(
   return { family: "table", metadata, specs, schema, partitions, read };
 }
 
-function onePartition(table: TableNode, partition: number): TableNode {
+async function onePartition(table: TableNode, partition: number): Promise<TableNode> {
   const count = table.partitions[partition];
   if (count === undefined) {
     throw badRequest(`There is no partition ${partition}: the table has ${table.partitions.length}, counted from 0.`);
   }
   if (table.partitions.length === 1) return table;
-  return view(table, table.schema, [count], (_, columns) => table.read(partition, columns));
+  const first = totalOf(table.partitions.slice(0, partition));
+  const { withRangeIndexFrom } = await import("./range-index.ts");
+  const schema = first === undefined || count === null ? table.schema : withRangeIndexFrom(table.schema, first, count);
+  return view(table, schema, [count], (_, columns) => table.read(partition, columns));
 }
 
 /** Spaces before the operator are part of the name only if there is such a column. */

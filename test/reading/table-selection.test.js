@@ -137,6 +137,21 @@ test("a slice opens only the partitions that hold its rows, and none before it i
   expect(opened).toEqual([1, 3]);
 });
 
+test("each partition's index goes on from the one before, whether or not pandas saved one", async () => {
+  const ranged = { ...(await open("ranged")), partitions: [4, 3] };
+  const { table: bare } = await numbered([[2], [3]]);
+  const tables = { ranged: { ...ranged, read: (_, columns) => ranged.read(0, columns) }, bare };
+  for (const [name, table] of Object.entries(tables)) {
+    await saveAsArrow((await select(table, [], undefined, { partition: 1 })).table, join(folder, `${name}.part`));
+  }
+  const script = `${PYARROW}
+    print(json.dumps([feather.read_feather(f"{name}.part").index.tolist() for name in ["ranged", "bare"]]))`;
+  expect(python(script, folder)).toEqual([
+    [14, 15, 16],
+    [2, 3, 4],
+  ]);
+});
+
 test("a partition's columns come in the order asked for", async () => {
   const { table } = await numbered([[2], [2]]);
   const selected = await select(table, [], undefined, { partition: 1, columns: ["third", "row", "third"] });
