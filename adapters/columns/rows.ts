@@ -4,7 +4,7 @@ import type { Span, TextSource } from "../text/source.ts";
 import { CellReader, PADDING } from "./cells.ts";
 import { EMPTY, TEXT } from "./kinds.ts";
 
-export const MAX_COLUMNS = 65_536;
+const MAX_COLUMNS = 65_536;
 const WINDOW_BYTES = 256 * 1024;
 
 const TAB = 0x09;
@@ -110,7 +110,8 @@ export class RowReader {
   }
 
   private slide(): void {
-    const wanted = this.start === this.offset && this.length > 0 ? longerWindow(this.length) : WINDOW_BYTES;
+    const wasTooShort = this.start === this.offset && this.length > 0;
+    const wanted = wasTooShort ? longerWindow(this.source, this.start, this.length) : WINDOW_BYTES;
     this.offset = this.start;
     this.length = Math.min(wanted, this.span.end - this.start);
     if (this.bytes.length < this.length + PADDING.length) {

@@ -24,7 +24,8 @@ export function parseHeader(source: TextSource, span: Span): JsonObject {
     throw faultAt(source, span.start, `starts a header that is past the limit of ${MAX_HEADER_BYTES >> 20} MiB`);
   }
   const lines = [...linesOf(source, span)];
-  const yaml = lines.map((line) => line.text.replace(/^\s*# ?/, "")).join("\n");
+  // Text that was pasted from a web page has no-break spaces, which YAML does not take for spaces.
+  const yaml = lines.map((line) => line.text.replaceAll("\u00a0", " ").replace(/^\s*# ?/, "")).join("\n");
   const document = parseDocument(yaml, { intAsBigInt: true, uniqueKeys: false });
   const [error] = document.errors;
   if (error) {

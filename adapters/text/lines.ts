@@ -49,24 +49,22 @@ export function* linesOf(source: TextSource, span: Span = { start: 0, end: sourc
       yield new Line(position + from, position + next, window, from, to);
       from = next;
     }
-    if (from === 0) length = longerWindow(length);
+    if (from === 0) length = longerWindow(source, position, length);
     position += from;
   }
 }
 
-/** The size to read next, when a line did not fit in `length` bytes. */
-export function longerWindow(length: number): number {
-  if (length >= MAX_LINE_BYTES) throw unreadable(`A line is longer than the limit of ${MAX_LINE_BYTES >> 20} MiB.`);
-  return Math.min(4 * length, MAX_LINE_BYTES);
+/** The size to read next, when the line at `start` did not fit in `length` bytes. */
+export function longerWindow(source: TextSource, start: number, length: number): number {
+  if (length < MAX_LINE_BYTES) return Math.min(4 * length, MAX_LINE_BYTES);
+  const limit = `the limit of ${MAX_LINE_BYTES >> 20} MiB`;
+  throw faultAt(source, start, `is longer than ${limit}, or opens a quotation that is never closed`);
 }
 
-/** An error that names the line at an offset. Lines are counted only now, so that no reader has to. */
-export function faultAt(source: TextSource, offset: number, problem: string): Error {
+/** An error that names the line at `start`. Lines are counted only now, so that no reader has to. */
+export function faultAt(source: TextSource, start: number, problem: string): Error {
   let number = 1;
-  for (const line of linesOf(source)) {
-    if (line.end > offset) break;
-    number++;
-  }
+  for (const _ of linesOf(source, { start: 0, end: start })) number++;
   return unreadable(`Line ${number} ${problem}.`);
 }
 

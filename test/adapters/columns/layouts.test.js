@@ -163,7 +163,7 @@ test.each(
     [".csv", "v\n1,5\n2,25\n", /Line 1 names 1 of the 2 columns/],
     [".csv", "a,b\n1,5,2,5\n3,5,4,5\n", /Line 1 names 2 of the 4 columns/],
     [".csv", `${"1,".repeat(70_000)}\n`, /limit of 65536 columns/],
-    [".csv", `a\n${"x".repeat(17 * 2 ** 20)}\n`, /limit of 16 MiB/],
+    [".csv", `a\n${"x".repeat(17 * 2 ** 20)}\n`, /Line 2 is longer than the limit of 16 MiB/],
   ].map(([extension, content, reason]) => ({ extension, content, reason })),
 )("refuses a $extension file: $reason", async ({ extension, content, reason }) => {
   await expect(readTable(extension, content)).rejects.toThrow(reason);
