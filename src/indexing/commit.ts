@@ -10,7 +10,7 @@ import {
   type NewNode,
   replaceData,
 } from "../catalog/mutations.ts";
-import { keysOf, type Node, nodeAt } from "../catalog/nodes.ts";
+import { keysOf, type Node, nearestNode, nodeAt } from "../catalog/nodes.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import { contentOf, type Draft, type Reading } from "./drafts.ts";
 import { applyEdits, editsOf, parseEdits, retire } from "./edits.ts";
@@ -36,6 +36,7 @@ export class Commit {
 
   /** Namesakes must come in one call. `served` holds the bare keys of the folder's nodes that exist already. */
   async apply(results: Result[], served: ReadonlySet<string>): Promise<void> {
+    await this.waitForOthers();
     const fresh: [Draft, Success][] = [];
     for (const { draft, reading } of results) {
       if ("reason" in reading) await this.skip(draft, reading.reason);
@@ -47,10 +48,16 @@ export class Commit {
   }
 
   async remove(nodeId: number): Promise<void> {
+    await this.waitForOthers();
     const claim = await claimOf(this.transaction, nodeId);
     if (!claim) return;
     await retire(this.transaction, await this.lock(nodeId));
     await forgetFolder(this.transaction, claim.origin);
+  }
+
+  /** A moved file leaves one folder and enters another. Unless one commit sees the other, its edits stay behind. */
+  private async waitForOthers(): Promise<void> {
+    await this.transaction.lockNodes([(await nearestNode(this.transaction, [])).id]);
   }
 
   private lock(id: number): Promise<Node> {
