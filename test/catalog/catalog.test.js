@@ -1,0 +1,95 @@
+import { sql } from "drizzle-orm";
+import { describe, expect, test } from "vitest";
+import { Catalog } from "../../src/catalog/catalog.ts";
+import { annotateNode, createNodes, deleteNode, lockNode } from "../../src/catalog/mutations.ts";
+import { nodeAt, searchableOf } from "../../src/catalog/nodes.ts";
+import { parseJson } from "../../src/model/json-parse.ts";
+import { addChildren, newCatalog } from "../support/catalogs.js";
+import { DATABASES, newDatabase } from "../support/databases.js";
+
+describe.each(DATABASES)("a catalog on %s", (database) => {
+  test("keeps metadata exactly", async () => {
+    const catalog = await newCatalog(database);
+    const text = '{"z":1.0,"2":18446744073709551615,"1":NaN,"nul":"\\u0000"}';
+    await addChildren(catalog, [], [{ key: "a", metadata: parseJson(text) }]);
+    expect((await nodeAt(catalog.reader, ["a"])).metadata).toBe(text);
+  });
+
+  test("of transactions at the same time, one that fails leaves nothing and spoils no other", async () => {
+    const catalog = await newCatalog(database);
+    const heard = [];
+    catalog.onChange((changes) => heard.push(...changes.map(({ node }) => node.key)));
+    const outcomes = await Promise.allSettled([
+      addChildren(catalog, [], [{ key: "a" }]),
+      addChildren(catalog, [], [{ key: "b" }, { key: "b" }]),
+      addChildren(catalog, [], [{ key: "c" }]),
+    ]);
+    expect(outcomes.map(({ reason }) => reason?.status)).toEqual([undefined, 409, undefined]);
+    expect(await nodeAt(catalog.reader, ["b"])).toBeUndefined();
+    expect([(await nodeAt(catalog.reader, [])).childCount, heard.sort()]).toEqual([2, ["a", "c"]]);
+  });
+
+  test("readers do not see a transaction that is still open", async () => {
+    const catalog = await newCatalog(database);
+    await catalog.transaction(async (transaction) => {
+      await createNodes(transaction, await nodeAt(transaction, []), [
+        { key: "a", metadata: {}, specs: [], accessTags: [] },
+      ]);
+      expect(await nodeAt(catalog.reader, ["a"])).toBeUndefined();
+    });
+    expect(await nodeAt(catalog.reader, ["a"])).toBeDefined();
+  });
+
+  test("concurrent updates of one node all land", async () => {
+    const catalog = await newCatalog(database);
+    const [node] = await addChildren(catalog, [], [{ key: "a", metadata: { n: 0 } }]);
+    const increment = async (transaction) => {
+      const current = await lockNode(transaction, node);
+      await annotateNode(transaction, current, { metadata: { n: searchableOf(current).metadata.n + 1 } });
+    };
+    await Promise.all(Array.from({ length: 20 }, () => catalog.transaction(increment)));
+    expect((await nodeAt(catalog.reader, ["a"])).metadata).toBe('{"n":20}');
+  });
+
+  test("deleting a node takes its descendants and their terms, but not keys that start like its own", async () => {
+    const catalog = await newCatalog(database);
+    const [doomed] = await addChildren(
+      catalog,
+      [],
+      ["a", "a.b", "a0"].map((key) => ({ key })),
+    );
+    await addChildren(catalog, ["a"], [{ key: "inner", metadata: { x: 1 } }]);
+    await catalog.transaction(async (transaction) => deleteNode(transaction, await lockNode(transaction, doomed)));
+    expect(await catalog.reader.query(sql`select path, child_count from nodes order by id`)).toEqual([
+      { path: "", child_count: 2 },
+      { path: "/a.b", child_count: 0 },
+      { path: "/a0", child_count: 0 },
+    ]);
+    expect(
+      await catalog.reader.query(sql`select field from terms where node_id not in (select id from nodes)`),
+    ).toEqual([]);
+  });
+
+  test("a newer storage format is refused by its number", async () => {
+    const uri = await newDatabase(database);
+    const catalog = await Catalog.open(uri);
+    await catalog.transaction((transaction) => transaction.query(sql`update storage_format set version = 999`));
+    await catalog.close();
+    await expect(Catalog.open(uri)).rejects.toThrow("storage format version 999");
+  });
+
+  test("another program's catalog is left alone", async () => {
+    const uri = await newDatabase(database);
+    const catalog = await Catalog.open(uri);
+    await catalog.transaction((transaction) => transaction.query(sql`drop table storage_format`));
+    await catalog.close();
+    await expect(Catalog.open(uri)).rejects.toThrow("another program");
+  });
+});
+
+test("servers that start together on an empty PostgreSQL database migrate it once", async () => {
+  const uri = await newDatabase("postgresql");
+  const catalogs = await Promise.all([1, 2, 3].map(() => Catalog.open(uri)));
+  expect(await catalogs[0].reader.query(sql`select path from nodes`)).toEqual([{ path: "" }]);
+  await Promise.all(catalogs.map((catalog) => catalog.close()));
+});

@@ -1,0 +1,51 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { compareEncoded, decodeValue, encodeValue } from "../../src/model/term-values.ts";
+
+const order = (a, b) => Math.sign(compareEncoded(encodeValue(a), encodeValue(b)));
+const nearFloatLimit = fc.bigInt({ min: -3n, max: 3n }).map((step) => 2n ** 53n + step);
+const number = fc.oneof(
+  fc.double({ noNaN: true }),
+  fc.integer(),
+  fc.bigInt({ min: -(2n ** 70n), max: 2n ** 70n }),
+  nearFloatLimit,
+);
+
+test("numbers of any kind sort by their exact values", () => {
+  fc.assert(
+    fc.property(number, number, (a, b) => order(a, b) === (a < b ? -1 : Number(a > b))),
+    { numRuns: 3000 },
+  );
+});
+
+test("text sorts by its UTF-8 bytes, and holds no NUL", () => {
+  const text = fc.oneof(
+    fc.string({ unit: "binary" }),
+    fc.string({ unit: fc.constantFrom("\0", "\u0001", "\u0002", "a") }),
+  );
+  fc.assert(
+    fc.property(text, text, (a, b) => {
+      expect(order(a, b)).toBe(Buffer.compare(Buffer.from(a), Buffer.from(b)));
+      expect(encodeValue(a)).not.toContain("\0");
+      expect(decodeValue(encodeValue(a))).toBe(a);
+    }),
+    { numRuns: 1000 },
+  );
+});
+
+test("numbers decode to themselves", () => {
+  fc.assert(
+    fc.property(
+      number,
+      (value) => !(decodeValue(encodeValue(value)) < value || decodeValue(encodeValue(value)) > value),
+    ),
+  );
+});
+
+test("long texts that differ only at the end stay apart", () => {
+  expect(encodeValue(`${"x".repeat(5000)}a`)).not.toBe(encodeValue(`${"x".repeat(5000)}b`));
+});
+
+test("stored encodings never change", () => {
+  expect([1, "a", true, null].map(encodeValue)).toEqual(["nbff0000000000000", "sa", "b1", "0"]);
+});

@@ -1,0 +1,86 @@
+import { once } from "node:events";
+import { get } from "node:http";
+import { setTimeout } from "node:timers/promises";
+import { beforeAll, expect, test } from "vitest";
+import { temporaryFolder, writeFiles } from "../support/folders.js";
+import { PROBE_PLUGIN, probe, probeLog } from "../support/probe.js";
+import { API_KEY, serve } from "../support/server.js";
+
+const PIECE = 2 ** 22;
+const FAULTS = { throw: /application\/x-probe adapter of probe.*told to throw/, hang: /no progress/, crash: /crashed/ };
+const directory = temporaryFolder({
+  "good.probe": probe(),
+  "long.probe": probe({ length: 60 * PIECE }),
+  "huge.probe": probe({ length: 2 ** 40 }),
+  "late.probe": probe({ length: 3 * PIECE, from: 2 * PIECE, onRead: "throw" }),
+});
+for (const fault of Object.keys(FAULTS)) {
+  writeFiles(directory, {
+    [`open-${fault}.probe`]: probe({ onOpen: fault }),
+    [`read-${fault}.probe`]: probe({ onRead: fault }),
+  });
+}
+
+const activity = probeLog();
+let server;
+beforeAll(async () => {
+  server = await serve({ directory, plugins: [PROBE_PLUGIN], readDeadlineMs: 4000, log: { debug() {}, warn() {} } });
+});
+
+const expectGoodRead = async () => expect(await server.json("array/full/good?format=json")).toEqual([1, 1, 1]);
+
+test.each(Object.entries(FAULTS))(
+  "a file that makes its reader %s is skipped, with the reason",
+  async (fault, reason) => {
+    const { data } = await server.json("indexing/files?status=skipped");
+    expect(data.find(({ path }) => path === `open-${fault}.probe`).reason).toMatch(reason);
+    await expectGoodRead();
+  },
+);
+
+test.each(Object.keys(FAULTS))("a read that makes its reader %s is a 4xx, and spoils no other", async (fault) => {
+  const [refusal] = await Promise.all([server.refusal(`array/full/read-${fault}`), expectGoodRead()]);
+  expect(refusal).toEqual({
+    status: 422,
+    detail: expect.stringMatching(fault === "throw" ? /told to throw/ : FAULTS[fault]),
+  });
+  await expectGoodRead();
+});
+
+test("a reply over the size limit is refused before any read", async () => {
+  activity();
+  expect(await server.refusal("array/full/huge")).toEqual({
+    status: 400,
+    detail: expect.stringContaining("limit is 300000000"),
+  });
+  expect(activity()).not.toContain("read huge.probe");
+});
+
+test("a failure after the first piece breaks the connection rather than ending the body early", async () => {
+  const reply = await server.request("array/full/late");
+  expect(reply.status).toBe(200);
+  await expect(reply.arrayBuffer()).rejects.toThrow();
+});
+
+test("replies that stream at the same time each get their own bytes", async () => {
+  const firstBytes = async (start) => {
+    const reply = await server.request(`array/full/long?slice=${start * PIECE}:${(start + 5) * PIECE}`);
+    const bytes = Buffer.from(await reply.arrayBuffer());
+    return [0, 1, 2, 3, 4].every((n) =>
+      bytes.subarray(n * PIECE, (n + 1) * PIECE).equals(Buffer.alloc(PIECE, 1 + start + n)),
+    );
+  };
+  expect(await Promise.all([0, 5, 10, 15, 20, 25].map(firstBytes))).toEqual(Array(6).fill(true));
+});
+
+test("reading waits for a client that stalls, and stops when it leaves", async () => {
+  activity();
+  const request = get(`${server.url}/api/v1/array/full/long?api_key=${API_KEY}`);
+  const [reply] = await once(request, "response");
+  reply.pause();
+  await setTimeout(700);
+  request.destroy();
+  await setTimeout(300);
+  await expectGoodRead();
+  expect(activity().filter((line) => line === "read long.probe").length).toBeLessThan(10);
+});
