@@ -67,5 +67,8 @@ export async function fileNode(sets: DataSet[], others: [string, Member][] = [])
   const keys = uniqueNames([...others.map(([key]) => key), ...names]).slice(others.length);
   // The first header is the one that the others amend, so it describes the file as a whole.
   const { data_set: _, ...metadata } = first.header;
-  return container([...sets.map(({ node }, index) => [keys[index] as string, node] as const), ...others], { metadata });
+  return container([...sets.map(({ node }, index) => [keys[index] as string, node] as const), ...others], {
+    metadata,
+    indexed: keys,
+  });
 }

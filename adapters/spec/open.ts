@@ -18,12 +18,12 @@ export async function openSpec(input: AdapterInput): Promise<DataNode> {
   if (!first || places.length > 1) {
     const keys = uniqueNames(places.map((place) => String(place.number)));
     const scans = places.map((place, index) => [keys[index] as string, () => readScan(source, place).node] as const);
-    return container(scans, { metadata });
+    return container(scans, { metadata, indexed: keys });
   }
   // Some programs export one curve under a few of SPEC's control lines. SPEC dates every scan, and not in digits.
   const isExport = /^\d/.test(header.text("D") ?? "") && !new ControlLines(source, first).has("D");
   if (isExport) return columnsIn(source, withoutMemo(input));
-  // A search of the catalog sees only a file's top node.
+  // A file of one scan is that run.
   const { node, runBelow } = readScan(source, first);
   return container([[String(first.number), node]], { metadata: withRun(metadata, runBelow(`${first.number}/`)) });
 }

@@ -29,6 +29,8 @@ export interface NewNode extends Annotations {
   key: string;
   /** Absent for a container whose children are in the catalog. */
   data?: NodeData | undefined;
+  /** For a mirror, which has a structure but no source. */
+  mirrored?: { family: StructureFamily; structure: string };
 }
 
 /** Why a key cannot be used below `parent`, if it cannot. */
@@ -61,6 +63,7 @@ export async function createNodes(transaction: Transaction, parent: Node, childr
       ...blankNode(),
       ...annotationColumns(child),
       ...(data && { ...dataColumns(data), sourceVersion: 1 }),
+      ...(child.mirrored && { ...child.mirrored, isMirror: true }),
       parentId: parent.id,
       key,
       path: `${parent.path}/${key}`,

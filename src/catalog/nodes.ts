@@ -41,6 +41,7 @@ export function blankNode(): Omit<Node, "id"> {
     specs: "[]",
     accessTags: "[]",
     structure: null,
+    isMirror: false,
     childCount: 0,
     childrenVersion: 0,
     sourceVersion: 0,
@@ -83,7 +84,7 @@ export async function nodeById(session: Session, id: number): Promise<Node | und
 export async function nearestNode(session: Session, keys: readonly string[]): Promise<Node> {
   for (let depth = keys.length; ; depth--) {
     const node = await nodeAt(session, keys.slice(0, depth));
-    if (node) return node;
+    if (node && !node.isMirror) return node;
     if (depth === 0) throw new Error("The catalog has no root.");
   }
 }

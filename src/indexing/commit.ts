@@ -1,6 +1,7 @@
 import type { Transaction } from "../catalog/catalog.ts";
 import { type ClaimRow, claimOf, saveClaim, takeOrphanedEdits } from "../catalog/claims.ts";
 import { type FileRow, forgetFolder, saveFiles } from "../catalog/files.ts";
+import { replaceMirrors } from "../catalog/mirrors.ts";
 import {
   annotateNode,
   annotationColumns,
@@ -69,7 +70,7 @@ export class Commit {
     for (const { row } of draft.items) this.rows.push({ ...row, nodeId: null, reason, attempt: draft.stamp });
   }
 
-  private async update(draft: Draft, nodeId: number, { annotations, data }: Success): Promise<void> {
+  private async update(draft: Draft, nodeId: number, { annotations, data, mirrors }: Success): Promise<void> {
     let node = await this.lock(nodeId);
     const before = (await claimOf(this.transaction, nodeId)) as ClaimRow;
     const claim = this.claimRow(draft, node, annotations);
@@ -81,6 +82,7 @@ export class Commit {
         contentOf(claim.stamp) === contentOf(before.stamp) && node.structure === stringifyJson(data.structure);
       await replaceData(this.transaction, node, data, { quietly: isSame });
     }
+    if (data) await replaceMirrors(this.transaction, node, mirrors);
     await saveClaim(this.transaction, claim);
     this.link(draft, node);
   }
@@ -116,6 +118,8 @@ export class Commit {
       this.parent,
       planned.map(({ child }) => child),
     );
+    for (const [index, { read }] of planned.entries())
+      await replaceMirrors(this.transaction, nodes[index] as Node, read.mirrors);
     const claims = planned.map(({ draft, read }, index) => {
       this.link(draft, nodes[index] as Node);
       return this.claimRow(draft, nodes[index] as Node, read.annotations);

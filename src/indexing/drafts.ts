@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import type { KnownClaim } from "../catalog/claims.ts";
+import type { Mirror } from "../catalog/mirrors.ts";
 import { type Annotations, MAX_METADATA_BYTES, type NodeData } from "../catalog/mutations.ts";
 import { type JsonObject, mergeObjects } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
@@ -26,7 +27,7 @@ export interface Draft {
 }
 
 /** What came of reading a draft's files. */
-export type Reading = { annotations: Annotations; data?: NodeData | undefined } | { reason: string };
+export type Reading = { annotations: Annotations; data?: NodeData | undefined; mirrors: Mirror[] } | { reason: string };
 
 export const contentOf = (stamp: string) => stamp.split(" ")[0];
 
@@ -69,7 +70,7 @@ function digest(value: unknown): string {
 }
 
 export async function readDraft({ pool }: Indexing, { group, items }: Draft): Promise<Reading> {
-  if (!group) return { annotations: { metadata: {}, specs: [], accessTags: [] } };
+  if (!group) return { annotations: { metadata: {}, specs: [], accessTags: [] }, mirrors: [] };
   const { mediaType, parameters = {} } = group;
   const files = items.map(({ listed }) => listed);
   const ref = sourceRef(
@@ -80,11 +81,11 @@ export async function readDraft({ pool }: Indexing, { group, items }: Draft): Pr
   const extraMs = Math.min(2 ** 30, files.reduce((sum, { size }) => sum + size, 0) / SLOWEST_READ_RATE);
   try {
     if (files.every(({ size, isFolder }) => size === 0 && !isFolder)) return { reason: "The file is empty." };
-    const { family, metadata, specs, structure, memo } = await pool.run("inspect", [ref], {
+    const { family, metadata, specs, structure, memo, mirrors } = await pool.run("inspect", [ref], {
       background: true,
       extraMs,
     });
-    if (metadata.length > MAX_METADATA_BYTES / 2) {
+    if ([metadata, ...mirrors.map((mirror) => mirror.metadata)].some(({ length }) => length > MAX_METADATA_BYTES / 2)) {
       return { reason: `Its metadata is larger than the limit of ${MAX_METADATA_BYTES / 2} bytes.` };
     }
     const assets = files.map(({ path, isFolder, size }, index) => ({
@@ -99,6 +100,12 @@ export async function readDraft({ pool }: Indexing, { group, items }: Draft): Pr
         specs: JSON.parse(specs),
         accessTags: [],
       },
+      mirrors: mirrors.map(({ key, metadata, specs, ...mirrored }) => ({
+        key,
+        metadata: parseJson(metadata) as JsonObject,
+        specs: JSON.parse(specs),
+        mirrored,
+      })),
       data: {
         family,
         structure: new JsonText(structure),

@@ -6,7 +6,7 @@ export type Member = DataNode | (() => Awaitable<DataNode>);
 /** A container of fixed members. Give pairs rather than an object where keys may look like integers. */
 export function container(
   members: Readonly<Record<string, Member>> | Iterable<readonly [string, Member]>,
-  info: NodeInfo = {},
+  info: NodeInfo & Pick<ContainerNode, "indexed"> = {},
 ): ContainerNode {
   const byKey = new Map(Symbol.iterator in members ? members : Object.entries(members));
   const keys = [...byKey.keys()];

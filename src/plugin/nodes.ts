@@ -10,6 +10,8 @@ export type Awaitable<Value> = Value | Promise<Value>;
 export interface NodeInfo {
   metadata?: JsonObject | undefined;
   specs?: Spec[] | undefined;
+  /** On a file's top node: whether its writer has finished. If the format does not tell, a quiet time decides. */
+  complete?: boolean | undefined;
 }
 
 export interface ArrayNode extends NodeInfo {
@@ -48,6 +50,8 @@ export interface ContainerNode extends NodeInfo {
   keys(): Awaitable<readonly string[]>;
   /** Undefined if there is no such member. Throws, with the reason, for one that cannot be read. */
   get(key: string): Awaitable<DataNode | undefined>;
+  /** On a file's top node: members for the catalog to index too, so that a deep search finds each run in the file. */
+  indexed?: readonly string[] | undefined;
 }
 
 /** What an adapter makes of a file. Reading is lazy: describing a node should not load its data. */

@@ -42,6 +42,15 @@ export async function memberFacets(node: DataNode, filter: Filter, fields: strin
   return fields.map((field) => facetInMemory(matches, field));
 }
 
+/** The members that a file wants the catalog to index. */
+export async function describeIndexed(node: DataNode): Promise<(Description & { key: string })[]> {
+  if (node.family !== "container") return [];
+  const members = [];
+  for (const key of new Set(node.indexed))
+    members.push({ key, ...(await describeOrExplain(await memberOrExplanation(node, key))) });
+  return members;
+}
+
 function asksOnlyForKeys(query: Query): boolean {
   return query.type === "lookup" || query.type === "keys_filter" || query.type === "key_like";
 }

@@ -8,7 +8,7 @@ import type { Confinement } from "./confinement.ts";
 import { describe } from "./describe.ts";
 import { detect } from "./detection.ts";
 import { Lease } from "./lease.ts";
-import { listMembers, memberFacets } from "./members.ts";
+import { describeIndexed, listMembers, memberFacets } from "./members.ts";
 import { OpenSources } from "./open-sources.ts";
 import type { Piece } from "./pieces.ts";
 import type { Registry } from "./registry.ts";
@@ -49,7 +49,8 @@ export function createTasks(registry: Registry, confinement: Confinement) {
       try {
         const { node } = source;
         const layout = node.family === "array" ? { shape: node.shape, dtype: dtypeString(node.dtype) } : undefined;
-        return { ...(await describe(node)), layout, memo: source.memo };
+        const mirrors = await describeIndexed(node);
+        return { ...(await describe(node)), layout, mirrors, complete: node.complete, memo: source.memo };
       } finally {
         source.release();
       }

@@ -99,6 +99,7 @@ export class Tree {
 
   private async entryOf(mount: Mount, node: Node): Promise<Entry> {
     const keys = [...mount.keys, ...keysOf(node)];
+    if (node.isMirror) return { place: await this.locate(keys), description: describeNode(node) };
     // A node may only hold the place of another catalog's root.
     const place = this.mountOf(keys) === mount ? { keys, mount, node, inside: [] } : await this.locate(keys);
     return { place, description: describeNode(place.node) };

@@ -63,7 +63,7 @@ export class Writer {
   delete(place: Place, { recursive }: { recursive: boolean }): Promise<void> {
     return inCatalog(place).mount.catalog.transaction(async (transaction) => {
       const node = await lockNode(transaction, place.node);
-      if (node.childCount > 0 && !recursive) {
+      if (node.childCount > 0 && node.sourceVersion === 0 && !recursive) {
         throw new BeamtileError("conflict", "The container is not empty. Delete its contents, or pass recursive=true.");
       }
       await deleteNode(transaction, node);

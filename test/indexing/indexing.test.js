@@ -184,6 +184,26 @@ describe.each(DATABASES)("indexing into %s", (database) => {
     expect(await server.keys()).toEqual([]);
   });
 
+  test("a deep search finds each run in a file, as the file grows and until it goes", async () => {
+    const scan = (n) => `#S ${n} ascan th 0 1 1 1\n#D Mon Jun 10 09:00:0${n} 2024\n#N 2\n#L th  det\n0 ${n}\n\n`;
+    const directory = temporaryFolder();
+    const write = (...numbers) => writeFiles(directory, { "s.spec": `#F s.spec\n\n${numbers.map(scan).join("")}` });
+    write(1, 2);
+    const server = await start(directory);
+    const found = async () => {
+      const { data } = await server.json("search-deep/?filter[keypresent][condition][key]=run.number&sort=-run.number");
+      return data.map(({ id, attributes }) => [...attributes.ancestors, id].join("/"));
+    };
+    expect(await found()).toEqual(["s/2", "s/1"]);
+    expect(await server.json("table/full/s/2?format=json")).toEqual({ th: [0], det: [2] });
+    write(1, 3, 4);
+    await server.rescan();
+    expect(await found()).toEqual(["s/4", "s/3", "s/1"]);
+    rmSync(join(directory, "s.spec"));
+    await server.rescan();
+    expect(await found()).toEqual([]);
+  });
+
   test("extensions can be kept, filtered and mapped", async () => {
     const directory = temporaryFolder({ "a.csv": CSV, "sub/b.stuff": CSV, "c.probe": probe() });
     const options = {

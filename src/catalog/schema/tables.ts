@@ -19,6 +19,8 @@ export function defineTables({ table, id, integer, boolean, text, index, uniqueI
       accessTags: text("access_tags").notNull(),
       /** Null for a container whose children are in the catalog. */
       structure: text("structure"),
+      /** See mirrors.ts. */
+      isMirror: boolean("is_mirror").notNull().default(false),
       childCount: integer("child_count").notNull(),
       /** Grows whenever a child is added, changed or removed. */
       childrenVersion: integer("children_version").notNull(),

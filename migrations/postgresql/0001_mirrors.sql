@@ -1,0 +1,1 @@
+ALTER TABLE "nodes" ADD COLUMN "is_mirror" boolean DEFAULT false NOT NULL;

@@ -1,0 +1,1 @@
+ALTER TABLE `nodes` ADD `is_mirror` integer DEFAULT false NOT NULL;

@@ -1,0 +1,25 @@
+import type { Transaction } from "./catalog.ts";
+import { annotationColumns, createNodes, deleteNode, keyProblem, type NewNode } from "./mutations.ts";
+import { descendantsOf, type Node } from "./nodes.ts";
+
+// A mirror is a row for a member of a file, such as one of its runs, so that a deep search of the catalog finds it.
+// The file stays the source of truth: look-ups pass mirrors by, and they tell no listener of their changes.
+
+export type Mirror = Required<Pick<NewNode, "key" | "metadata" | "specs" | "mirrored">>;
+
+/** Makes the mirrors of a file's node these. Leading ones that are unchanged stay, so a growing file costs little. */
+export async function replaceMirrors(transaction: Transaction, file: Node, mirrors: readonly Mirror[]): Promise<void> {
+  const silent = { ...transaction, changes: [] };
+  const old = file.childCount > 0 ? await descendantsOf(transaction, file, file.childCount) : [];
+  const fresh = mirrors.filter(({ key }) => !keyProblem(file, key)).map((mirror) => ({ ...mirror, accessTags: [] }));
+  const changed = old.findIndex((row, at) => !isSame(row, fresh[at]));
+  const kept = changed < 0 ? old.length : changed;
+  for (const row of old.slice(kept)) await deleteNode(silent, row);
+  await createNodes(silent, file, fresh.slice(kept));
+}
+
+function isSame(row: Node, mirror: (Mirror & NewNode) | undefined): boolean {
+  if (!mirror) return false;
+  const columns = { key: mirror.key, ...annotationColumns(mirror), ...mirror.mirrored };
+  return Object.entries(columns).every(([name, value]) => row[name as keyof Node] === value);
+}
