@@ -40,8 +40,8 @@ export function aboutRoutes(services: Services): Route[] {
       path: "/",
       scopes: [],
       summary: "Takes `?api_key=` into a cookie, and leads to the root's children.",
-      handle(c) {
-        if (c.get("query").has("api_key")) identifyCaller(c, services);
+      async handle(c) {
+        if (c.get("query").has("api_key")) await identifyCaller(c, services);
         return c.redirect(`${rootUrl(c, settings)}${API}/search/`, 307);
       },
     },

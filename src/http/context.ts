@@ -1,7 +1,6 @@
 import type { HttpBindings } from "@hono/node-server";
 import type { Context as HonoContext } from "hono";
-import type { Caller } from "../auth/scopes.ts";
-import type { SingleUser } from "../auth/single-user.ts";
+import type { Auth, Caller } from "../auth/scopes.ts";
 import type { Indexer } from "../indexing/indexer.ts";
 import type { Log } from "../model/log.ts";
 import type { Confinement } from "../reading/confinement.ts";
@@ -29,7 +28,7 @@ export interface Services {
   registry: Registry;
   confinement: Confinement;
   indexers: ReadonlyMap<Mount, Indexer>;
-  auth: SingleUser;
+  auth: Auth;
   log: Log;
 }
 

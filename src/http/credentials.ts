@@ -9,7 +9,7 @@ const CSRF_COOKIE = "tiled_csrf";
 const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];
 
 /** Finds the API key in the query, the Authorization header or the cookie, and guards the cookie against CSRF. */
-export function identifyCaller(c: Context, { auth }: Services): Caller {
+export async function identifyCaller(c: Context, { auth }: Services): Promise<Caller> {
   const inQuery = c.get("query").get("api_key") ?? undefined;
   const given = inQuery ?? /^apikey +(.*)$/i.exec(c.req.header("authorization") ?? "")?.[1];
   const inCookie = given === undefined ? getCookie(c, API_KEY_COOKIE) : undefined;
@@ -22,7 +22,7 @@ export function identifyCaller(c: Context, { auth }: Services): Caller {
       );
     }
   }
-  const caller = auth.identify(given ?? inCookie);
+  const caller = await auth.identify({ apiKey: given ?? inCookie });
   if (inQuery !== undefined) giveCookie(c, API_KEY_COOKIE, inQuery);
   return caller;
 }

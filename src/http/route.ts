@@ -22,8 +22,8 @@ export function resource(routes: readonly Route[], services: Services): Hono<Env
   const app = new Hono<Env>();
   for (const { methods, path, scopes, handle } of routes) {
     const fixedSegments = path.endsWith("/*") ? path.split("/").length - 1 : undefined;
-    app.on([...methods], path, (c) => {
-      if (scopes.length > 0) requireScopes(c, identifyCaller(c, services), scopes);
+    app.on([...methods], path, async (c) => {
+      if (scopes.length > 0) requireScopes(c, await identifyCaller(c, services), scopes);
       if (fixedSegments) c.set("keys", decodeKeys(c.req.path.split("/").slice(fixedSegments).join("/")));
       return handle(c);
     });
