@@ -69,6 +69,12 @@ export function addServeCommands(program: Command): void {
     .option("-w, --write <folder>", "the folder for uploaded data", collect)
     .option("-r, --read <folder>", "a folder whose files may be registered; may be repeated", collect)
     .action(serveCatalog);
+  withServeFlags(serve.command("demo"))
+    .description("Serve a generated example: simulated reflectometry runs, a scan and a table.")
+    .action(async (flags: ServeFlags) => {
+      const { prepareExample } = await import("../demo/example.ts");
+      return serveWith(flags, await prepareExample());
+    });
 }
 
 async function serveCatalog(catalog: string | undefined, flags: CatalogFlags): Promise<void> {

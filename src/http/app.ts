@@ -3,6 +3,7 @@ import { cors } from "hono/cors";
 import { BeamtileError, isBeamtileError } from "../model/errors.ts";
 import { aboutRoutes } from "./about.ts";
 import { analysisRoutes } from "./analysis.ts";
+import { archiveRoutes } from "./archives.ts";
 import { arrayRoutes } from "./arrays.ts";
 import { assetRoutes } from "./assets.ts";
 import { containerRoutes } from "./containers.ts";
@@ -30,6 +31,7 @@ const RESOURCES = [
   containerRoutes,
   analysisRoutes,
   assetRoutes,
+  archiveRoutes,
   zarrRoutes,
   indexingRoutes,
 ];

@@ -1,11 +1,10 @@
-import { constants } from "node:fs";
-import { open, readdir } from "node:fs/promises";
-import { basename, isAbsolute, join, relative } from "node:path";
+import { basename, isAbsolute, join } from "node:path";
 import { Readable } from "node:stream";
 import { sourceOf } from "../catalog/sources.ts";
-import { BeamtileError, badRequest, notFound, systemCodeOf, unreadable } from "../model/errors.ts";
+import { BeamtileError, badRequest, notFound } from "../model/errors.ts";
 import { isWithin } from "../reading/confinement.ts";
 import { etagOf, isCurrent } from "../reading/etag.ts";
+import { filesBelow, type OpenFile, openOriginal } from "../reading/original-files.ts";
 import { pathOfUri } from "../reading/source-ref.ts";
 import type { Context, Services } from "./context.ts";
 import { attachment } from "./data-reply.ts";
@@ -34,7 +33,7 @@ export function assetRoutes(services: Services): Route[] {
         if (inner !== undefined && (isAbsolute(inner) || inner.includes("\0") || !isWithin(path, file))) {
           throw badRequest("relative_path must lie inside the asset.");
         }
-        return explainingFaults(file, () => sendFile(c, services.confinement.confine(file), basename(file)));
+        return sendFile(c, await openOriginal(services.confinement, file), basename(file));
       },
     },
     {
@@ -46,9 +45,7 @@ export function assetRoutes(services: Services): Route[] {
       async handle(c) {
         const { path, isDirectory } = await assetOf(c, services);
         if (!isDirectory) throw badRequest("This asset is a file, so it has no manifest.");
-        return sendDocument(c, {
-          manifest: await explainingFaults(path, () => filesBelow(services.confinement.confine(path))),
-        });
+        return sendDocument(c, { manifest: await filesBelow(services.confinement, path) });
       },
     },
   ];
@@ -57,36 +54,20 @@ export function assetRoutes(services: Services): Route[] {
 async function assetOf(c: Context, services: Services): Promise<{ path: string; isDirectory: boolean }> {
   const wanted = required("id", integerParameter(c, "id"));
   const { mount, node, inside } = await locate(c, services);
-  if (!services.settings.exposeRawAssets)
-    throw new BeamtileError("forbidden", "This server does not give out original files.");
+  requireRawAssets(services);
   const source = inside.length === 0 ? await sourceOf(mount.catalog.reader, node.id) : undefined;
   const asset = source?.assets.find((each) => each.id === wanted);
   if (!asset) throw notFound(`The node has no asset with id ${wanted}.`);
   return { path: pathOfUri(asset.uri), isDirectory: asset.isDirectory };
 }
 
-async function explainingFaults<Result>(path: string, use: () => Promise<Result>): Promise<Result> {
-  try {
-    return await use();
-  } catch (error) {
-    const code = systemCodeOf(error);
-    if (code === "ENOENT" || code === "ENOTDIR") throw notFound(`${basename(path)} is not there.`);
-    throw code && /^E[A-Z]+$/.test(code) ? unreadable(`${basename(path)} cannot be read (${code}).`) : error;
-  }
+export function requireRawAssets({ settings }: Services): void {
+  if (!settings.exposeRawAssets) throw new BeamtileError("forbidden", "This server does not give out original files.");
 }
 
-async function filesBelow(folder: string): Promise<string[]> {
-  const entries = await readdir(folder, { recursive: true, withFileTypes: true });
-  const files = entries.filter((entry) => !entry.isDirectory());
-  return files.map((entry) => relative(folder, join(entry.parentPath, entry.name))).sort();
-}
-
-async function sendFile(c: Context, path: string, name: string): Promise<Response> {
-  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+async function sendFile(c: Context, { file, stats }: OpenFile, name: string): Promise<Response> {
   let isStreaming = false;
   try {
-    const stats = await file.stat();
-    if (!stats.isFile()) throw badRequest(`${name} is not a file.`);
     const etag = etagOf(`${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`);
     c.header("ETag", etag);
     if (isCurrent(c.req.header("if-none-match"), etag)) return c.body(null, 304);

@@ -10,7 +10,7 @@ import { flagParameter, integerParameter, listParameter, PAGE_PARAMETERS, pagePa
 import { locate, type Route } from "./route.ts";
 import { API, pageLinks } from "./urls.ts";
 
-const FILTER_PARAMETERS = { "filter[type][condition][field]": "One field of a query. All queries must hold." };
+export const FILTER_PARAMETERS = { "filter[type][condition][field]": "One field of a query. All queries must hold." };
 const SEARCH_PARAMETERS = {
   ...FILTER_PARAMETERS,
   ...NODE_PARAMETERS,

@@ -1,0 +1,47 @@
+import { basename, join } from "node:path";
+import { sourceOf } from "../catalog/sources.ts";
+import { badRequest } from "../model/errors.ts";
+import type { Filter } from "../model/search.ts";
+import type { Original } from "../reading/original-files.ts";
+import { pathOfUri } from "../reading/source-ref.ts";
+import type { Place, Tree } from "./tree.ts";
+
+const CHILDREN: Filter = { queries: [], depth: 1 };
+const PAGE = { sort: [], offset: 0, limit: 300 };
+
+/**
+ * The files of a node or, for a catalog's container, of all that `filter` finds in it and all below that, each once.
+ * It refuses a bad path or query before it returns, while a reply can still say so.
+ */
+export async function originalsOf(tree: Tree, top: Place, filter: Filter): Promise<AsyncIterable<Original>> {
+  const visited = new Set<string>();
+  const topDepth = top.mount.keys.length + top.node.depth;
+
+  async function* visit(place: Place, wanted: Filter): AsyncGenerator<Original> {
+    const { mount, node } = place;
+    const keys = place.keys.slice(0, mount.keys.length + node.depth);
+    if (visited.has(keys.join("/"))) return;
+    visited.add(keys.join("/"));
+    if (node.sourceVersion > 0) {
+      const source = await sourceOf(mount.catalog.reader, node.id);
+      // Uploaded data is stored under names that say nothing, so it goes under its key.
+      const folders = keys.slice(topDepth, source?.management === "external" ? -1 : undefined);
+      for (const { uri, isDirectory } of source?.assets ?? []) {
+        const path = pathOfUri(uri);
+        yield { name: join(...folders, basename(path)), path, isDirectory };
+      }
+      return;
+    }
+    let cursor: string | undefined;
+    do {
+      const page = await tree.search(place, wanted, { ...PAGE, cursor }, true);
+      for (const entry of page.entries) yield* visit(entry.place, CHILDREN);
+      cursor = page.next;
+    } while (cursor !== undefined);
+  }
+
+  if (top.node.sourceVersion === 0) await tree.search(top, filter, { ...PAGE, cursor: undefined, limit: 0 }, true);
+  else if (filter.queries.length > 0) throw badRequest("A file is archived whole: search in the folder that holds it.");
+  else await tree.describe(top);
+  return visit(top, filter);
+}
