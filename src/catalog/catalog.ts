@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { BeamtileError, invalid, messageOf, systemCodeOf } from "../model/errors.ts";
+import type { DataWrite } from "./data-writes.ts";
 import type { Database, Session } from "./database.ts";
 import { migrate, tableNames } from "./migrate.ts";
 import { ensureRoot, type Node } from "./nodes.ts";
@@ -9,6 +10,8 @@ export interface Change {
   type: "created" | "metadata-updated" | "data-updated" | "deleted";
   /** As it is after the change, or as it was before a deletion. */
   node: Node;
+  /** For "data-updated", unless indexing found the change or the node is an awkward array. */
+  write?: DataWrite | undefined;
 }
 
 export interface Transaction extends Session {

@@ -64,6 +64,10 @@ export function defineTables({ table, id, integer, boolean, text, index, uniqueI
       properties: text("properties").notNull(),
       /** What the adapter asked to remember, with the state of the files at that time. */
       memo: text("memo"),
+      /** A client gave the structure, so the files are fitted to it rather than served as they are. */
+      isDeclared: boolean("is_declared").notNull().default(false),
+      /** For uploaded data: a `StoredState`. */
+      state: text("state"),
     },
     (t) => [uniqueIndex("data_sources_by_node").on(t.nodeId)],
   );
@@ -81,6 +85,23 @@ export function defineTables({ table, id, integer, boolean, text, index, uniqueI
     },
     (t) => [index("assets_by_node").on(t.nodeId, t.id)],
   );
+
+  /** The latest small appends to a table, until they go into a file together. So an append takes one sync. */
+  const appends = table(
+    "appends",
+    {
+      nodeId: nodeId().notNull(),
+      /** The version of the source that the append made. */
+      version: integer("version").notNull(),
+      partition: integer("partition").notNull(),
+      /** An Arrow file, in base64. */
+      rows: text("rows").notNull(),
+    },
+    (t) => [primaryKey({ name: "appends_by_node", columns: [t.nodeId, t.version] })],
+  );
+
+  /** The uploaded data of deleted nodes, until it has been removed from storage. */
+  const discards = table("discards", { uri: text("uri").primaryKey() });
 
   /** The state of a node before each change, numbered from 1. */
   const revisions = table(
@@ -157,7 +178,7 @@ export function defineTables({ table, id, integer, boolean, text, index, uniqueI
     (t) => [index("orphaned_edits_by_identity").on(t.identity)],
   );
 
-  return { nodes, terms, dataSources, assets, revisions, events, files, claims, orphanedEdits };
+  return { nodes, terms, dataSources, assets, appends, discards, revisions, events, files, claims, orphanedEdits };
 }
 
 export type Tables = ReturnType<typeof defineTables>;
