@@ -89,7 +89,7 @@ export function sqlitePathOf(uri: string): string | undefined {
   return path === "" || path === ":memory:" ? ":memory:" : resolve(path);
 }
 
-async function connect(uri: string): Promise<Database> {
+export async function connect(uri: string): Promise<Database> {
   const path = sqlitePathOf(uri);
   if (path) return (await import("./sqlite.ts")).openSqlite(path);
   const address = /^postgres(?:ql)?(?:\+\w+)?:\/\/(.*)$/.exec(uri)?.[1];
@@ -102,6 +102,6 @@ function cannotOpen(uri: string, cause: unknown): BeamtileError {
   return new BeamtileError("unavailable", `Cannot open the catalog ${withoutPassword(uri)}: ${reason}`, { cause });
 }
 
-function withoutPassword(uri: string): string {
+export function withoutPassword(uri: string): string {
   return uri.replace(/(\/\/[^:/@]*):.*@/, "$1:***@").replace(/password=[^&]*/, "password=***");
 }

@@ -14,6 +14,7 @@ export type * from "./adapter.ts";
 export type * from "./analysis.ts";
 export * from "./arrays.ts";
 export * from "./arrow-cells.ts";
+export type * from "./authenticator.ts";
 export * from "./containers.ts";
 export * from "./files.ts";
 export type * from "./nodes.ts";

@@ -1,5 +1,6 @@
 import type { Adapter, MediaTypeHook } from "./adapter.ts";
 import type { Analysis } from "./analysis.ts";
+import type { AuthenticatorFactory } from "./authenticator.ts";
 import type { Serializer } from "./serializer.ts";
 import type { Validator } from "./validator.ts";
 import type { Walker } from "./walker.ts";
@@ -15,6 +16,8 @@ export interface Plugin {
   analyses?: readonly Analysis[];
   /** By the name of the spec that each checks. */
   validators?: Readonly<Record<string, Validator>>;
+  /** By the name that a provider's `authenticator` gives in the config. */
+  authenticators?: Readonly<Record<string, AuthenticatorFactory>>;
 }
 
 export function definePlugin(plugin: Plugin): Plugin {

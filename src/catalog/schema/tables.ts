@@ -1,9 +1,11 @@
 import { sql } from "drizzle-orm";
 import type { Management, StructureFamily } from "../../model/structure.ts";
 import type { AnyColumn, Kit } from "./kit.ts";
+import { defineLoginTables } from "./logins.ts";
 
 /** The schema, written once for both databases. After changing it, run `npm run migrations`. */
-export function defineTables({ table, id, integer, boolean, text, index, uniqueIndex, primaryKey }: Kit) {
+export function defineTables(kit: Kit) {
+  const { table, id, integer, boolean, text, index, uniqueIndex, primaryKey } = kit;
   const nodes = table(
     "nodes",
     {
@@ -178,7 +180,20 @@ export function defineTables({ table, id, integer, boolean, text, index, uniqueI
     (t) => [index("orphaned_edits_by_identity").on(t.identity)],
   );
 
-  return { nodes, terms, dataSources, assets, appends, discards, revisions, events, files, claims, orphanedEdits };
+  return {
+    nodes,
+    terms,
+    dataSources,
+    assets,
+    appends,
+    discards,
+    revisions,
+    events,
+    files,
+    claims,
+    orphanedEdits,
+    ...defineLoginTables(kit),
+  };
 }
 
 export type Tables = ReturnType<typeof defineTables>;
