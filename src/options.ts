@@ -30,6 +30,8 @@ export interface TreeOptions {
   pollSeconds?: number | undefined;
   /** With change events, look at every file this often too: 60 by default. */
   rescanSeconds?: number | undefined;
+  /** A file whose format does not tell when it is complete is so after this long without a change: 30 by default. */
+  quietSeconds?: number | undefined;
 }
 
 export interface ServerOptions extends TreeOptions, SpecOptions {

@@ -81,7 +81,13 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
     const { directory, keepExtensions = false, includeExtensions, pollSeconds, rescanSeconds } = tree.options;
     if (directory === undefined) continue;
     const watch = tree.options.watch || pollSeconds || rescanSeconds ? { pollSeconds, rescanSeconds } : undefined;
-    const rules = { directory: resolve(directory), keepExtensions, includeExtensions, watch };
+    const rules = {
+      directory: resolve(directory),
+      keepExtensions,
+      includeExtensions,
+      watch,
+      quietSeconds: tree.options.quietSeconds,
+    };
     const edition = hash(
       "sha1",
       JSON.stringify([VERSION, rules.directory, modules, plugins.extensions, plugins.analysisDefaults]),

@@ -2,12 +2,12 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { BeamtileError, invalid, messageOf, systemCodeOf } from "../model/errors.ts";
 import type { DataWrite } from "./data-writes.ts";
-import type { Database, Session } from "./database.ts";
+import type { Database, Peers, Session } from "./database.ts";
 import { migrate, tableNames } from "./migrate.ts";
 import { ensureRoot, type Node } from "./nodes.ts";
 
 export interface Change {
-  type: "created" | "metadata-updated" | "data-updated" | "deleted";
+  type: "created" | "metadata-updated" | "data-updated" | "deleted" | "closed";
   /** As it is after the change, or as it was before a deletion. */
   node: Node;
   /** For "data-updated", unless indexing found the change or the node is an awkward array. */
@@ -21,8 +21,12 @@ export interface Transaction extends Session {
 
 export type ChangeListener = (changes: readonly Change[]) => void;
 
+/** Writes down a transaction's changes as its last step. What it returns is called after the commit. */
+export type Recorder = (transaction: Transaction) => Promise<() => void>;
+
 /** One tree of nodes in one database. The functions of this folder work on its sessions. */
 export class Catalog {
+  recorder: Recorder | undefined;
   private readonly listeners = new Set<ChangeListener>();
 
   private constructor(private readonly database: Database) {}
@@ -63,10 +67,15 @@ export class Catalog {
   /** On PostgreSQL the work is run again after a deadlock, so it should change nothing but the database. */
   async transaction<Result>(work: (transaction: Transaction) => Promise<Result>): Promise<Result> {
     let changes: Change[] = [];
-    const result = await this.database.transaction((session) => {
+    let announce: (() => void) | undefined;
+    const result = await this.database.transaction(async (session) => {
       changes = [];
-      return work({ ...session, changes });
+      const transaction = { ...session, changes };
+      const value = await work(transaction);
+      announce = changes.length > 0 ? await this.recorder?.(transaction) : undefined;
+      return value;
     });
+    announce?.();
     if (changes.length > 0) for (const listener of this.listeners) listener(changes);
     return result;
   }
@@ -75,6 +84,11 @@ export class Catalog {
   onChange(listener: ChangeListener): () => void {
     this.listeners.add(listener);
     return () => this.listeners.delete(listener);
+  }
+
+  /** Undefined for a database that has one server. */
+  get peers(): Peers | undefined {
+    return this.database.peers;
   }
 
   close(): Promise<void> {

@@ -1,4 +1,4 @@
-import { and, eq, getTableColumns, inArray, ne, or, sql } from "drizzle-orm";
+import { and, eq, getTableColumns, inArray, lte, ne, or, sql } from "drizzle-orm";
 import { prepared, type Session } from "./database.ts";
 import { isBelow, type Node } from "./nodes.ts";
 import type { Tables } from "./schema/tables.ts";
@@ -71,4 +71,44 @@ export async function takeOrphanedEdits(
     .delete(orphanedEdits)
     .where(or(inArray(orphanedEdits.origin, among(origins)), inArray(orphanedEdits.identity, among(identities))))
     .returning();
+}
+
+export type QuietClaim = Pick<ClaimRow, "nodeId" | "timeQuiet">;
+
+/** The claims that have waited out their quiet time, earliest first. */
+export function quietClaims({ orm, tables: { claims } }: Session, now: number, limit: number): Promise<QuietClaim[]> {
+  return orm
+    .select({ nodeId: claims.nodeId, timeQuiet: claims.timeQuiet })
+    .from(claims)
+    .where(lte(claims.timeQuiet, now))
+    .orderBy(claims.timeQuiet)
+    .limit(limit);
+}
+
+export async function nextQuietTime(session: Session): Promise<number | undefined> {
+  const [row] = await session.query<{ time: number | null }>(
+    sql`select min(time_quiet) as time from claims where time_quiet is not null`,
+  );
+  return row?.time ?? undefined;
+}
+
+/** Changes those of the claims that nothing else has given a later time or settled, and returns their nodes' ids. */
+export async function settleClaims(
+  session: Session,
+  seen: QuietClaim[],
+  columns: Partial<ClaimRow>,
+): Promise<number[]> {
+  if (seen.length === 0) return [];
+  const { claims } = session.tables;
+  const ids = session.listOf(
+    seen.map(({ nodeId }) => nodeId),
+    "bigint",
+  );
+  const latest = Math.max(...seen.map(({ timeQuiet }) => timeQuiet ?? 0));
+  const rows = await session.orm
+    .update(claims)
+    .set(columns)
+    .where(and(inArray(claims.nodeId, sql`(${ids})`), lte(claims.timeQuiet, latest)))
+    .returning({ nodeId: claims.nodeId });
+  return rows.map(({ nodeId }) => nodeId);
 }

@@ -20,7 +20,15 @@ export interface Session {
   lockNodes(ids: readonly number[]): Promise<void>;
 }
 
+/** Short messages among the servers that share a database. They may be lost. */
+export interface Peers {
+  tell(message: string): Promise<void>;
+  /** `onConnected` is called again after each break. A server hears its own messages too. */
+  listen(onMessage: (message: string) => void, onConnected: () => void): Promise<void>;
+}
+
 export interface Database {
+  peers?: Peers;
   /** Sees only what is committed. */
   reader: Session;
   /** Resolves once the work is on disk. Inside, use only the given session and wait for nothing but the database. */

@@ -50,3 +50,11 @@ export function pageOfFiles(session: Session, status: "served" | "skipped" | und
     .orderBy(files.path)
     .limit(limit);
 }
+
+export function filesOfNodes(session: Session, nodeIds: readonly number[]): Promise<FileRow[]> {
+  const { files } = session.tables;
+  return session.orm
+    .select()
+    .from(files)
+    .where(sql`node_id in (${session.listOf(nodeIds, "bigint")})`);
+}

@@ -125,6 +125,11 @@ export async function deleteNode(transaction: Transaction, node: Node): Promise<
   transaction.changes.push({ type: "deleted", node });
 }
 
+/** Tells subscribers and webhooks that a node is complete. */
+export function closeStream(transaction: Transaction, node: Node): void {
+  transaction.changes.push({ type: "closed", node });
+}
+
 export function annotationColumns({ metadata, specs, accessTags }: Annotations) {
   const text = stringifyJson(metadata);
   if (text.length > MAX_METADATA_BYTES) {

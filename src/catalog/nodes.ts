@@ -45,6 +45,8 @@ export function blankNode(): Omit<Node, "id"> {
     childCount: 0,
     childrenVersion: 0,
     sourceVersion: 0,
+    sequence: 0,
+    closedSequence: 0,
     timeCreated: now,
     timeUpdated: now,
   };

@@ -13,6 +13,7 @@ const dialect = new PgDialect();
 const ROWS_PER_INSERT = 2000;
 const DEADLOCK = "40P01";
 const DEADLOCK_ATTEMPTS = 5;
+const CHANNEL = "beamtile";
 
 export function openPostgres(uri: string): Database {
   const pool = postgres(uri, {
@@ -29,6 +30,10 @@ export function openPostgres(uri: string): Database {
   });
   return {
     reader: sessionOn(pool, pool),
+    peers: {
+      tell: async (message) => void (await pool.notify(CHANNEL, message)),
+      listen: async (onMessage, onConnected) => void (await pool.listen(CHANNEL, onMessage, onConnected)),
+    },
     async transaction<Result>(work: (session: Session) => Promise<Result>) {
       for (let attempt = 1; ; attempt++) {
         try {

@@ -55,4 +55,14 @@ export class Availability {
 }
 
 /** The directory itself is in no folder's listing, so its claim is made here. */
-const ROOT_CLAIM = { folder: "/", name: "/", stamp: "", origin: "", identity: "", readMetadata: "{}", readSpecs: "[]" };
+const ROOT_CLAIM = {
+  folder: "/",
+  name: "/",
+  stamp: "",
+  origin: "",
+  identity: "",
+  readMetadata: "{}",
+  readSpecs: "[]",
+  isComplete: false,
+  timeQuiet: null,
+};

@@ -5,6 +5,7 @@ import { replaceMirrors } from "../catalog/mirrors.ts";
 import {
   annotateNode,
   annotationColumns,
+  closeStream,
   createNodes,
   keyProblem,
   lockNode,
@@ -70,7 +71,11 @@ export class Commit {
     for (const { row } of draft.items) this.rows.push({ ...row, nodeId: null, reason, attempt: draft.stamp });
   }
 
-  private async update(draft: Draft, nodeId: number, { annotations, data, mirrors }: Success): Promise<void> {
+  private async update(
+    draft: Draft,
+    nodeId: number,
+    { annotations, data, mirrors, timeComplete }: Success,
+  ): Promise<void> {
     let node = await this.lock(nodeId);
     const before = (await claimOf(this.transaction, nodeId)) as ClaimRow;
     const claim = this.claimRow(draft, node, annotations);
@@ -83,7 +88,10 @@ export class Commit {
       await replaceData(this.transaction, node, data, { quietly: isSame });
     }
     if (data) await replaceMirrors(this.transaction, node, mirrors);
-    await saveClaim(this.transaction, claim);
+    await saveClaim(
+      this.transaction,
+      before.isComplete ? { ...claim, isComplete: true } : this.withCompletion(claim, node, timeComplete),
+    );
     this.link(draft, node);
   }
 
@@ -121,8 +129,9 @@ export class Commit {
     for (const [index, { read }] of planned.entries())
       await replaceMirrors(this.transaction, nodes[index] as Node, read.mirrors);
     const claims = planned.map(({ draft, read }, index) => {
-      this.link(draft, nodes[index] as Node);
-      return this.claimRow(draft, nodes[index] as Node, read.annotations);
+      const node = nodes[index] as Node;
+      this.link(draft, node);
+      return this.withCompletion(this.claimRow(draft, node, read.annotations), node, read.timeComplete);
     });
     await this.transaction.insertMany(this.transaction.tables.claims, claims);
   }
@@ -154,7 +163,16 @@ export class Commit {
       identity: listed.identity,
       readMetadata,
       readSpecs,
+      isComplete: false,
+      timeQuiet: null,
     };
+  }
+
+  /** Closes the node's stream if its time has come, and otherwise notes when it will. */
+  private withCompletion(claim: ClaimRow, node: Node, timeComplete: number | null): ClaimRow {
+    if (timeComplete === null || timeComplete > Date.now()) return { ...claim, timeQuiet: timeComplete };
+    closeStream(this.transaction, node);
+    return { ...claim, isComplete: true };
   }
 }
 

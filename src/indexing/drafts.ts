@@ -27,7 +27,9 @@ export interface Draft {
 }
 
 /** What came of reading a draft's files. */
-export type Reading = { annotations: Annotations; data?: NodeData | undefined; mirrors: Mirror[] } | { reason: string };
+export type Reading =
+  | { annotations: Annotations; data?: NodeData | undefined; mirrors: Mirror[]; timeComplete: number | null }
+  | { reason: string };
 
 export const contentOf = (stamp: string) => stamp.split(" ")[0];
 
@@ -69,8 +71,8 @@ function digest(value: unknown): string {
   return hash("sha1", stringifyJson(value), "base64url").slice(0, 16);
 }
 
-export async function readDraft({ pool }: Indexing, { group, items }: Draft): Promise<Reading> {
-  if (!group) return { annotations: { metadata: {}, specs: [], accessTags: [] }, mirrors: [] };
+export async function readDraft({ pool, completion }: Indexing, { group, items }: Draft): Promise<Reading> {
+  if (!group) return { annotations: { metadata: {}, specs: [], accessTags: [] }, mirrors: [], timeComplete: null };
   const { mediaType, parameters = {} } = group;
   const files = items.map(({ listed }) => listed);
   const ref = sourceRef(
@@ -81,7 +83,7 @@ export async function readDraft({ pool }: Indexing, { group, items }: Draft): Pr
   const extraMs = Math.min(2 ** 30, files.reduce((sum, { size }) => sum + size, 0) / SLOWEST_READ_RATE);
   try {
     if (files.every(({ size, isFolder }) => size === 0 && !isFolder)) return { reason: "The file is empty." };
-    const { family, metadata, specs, structure, memo, mirrors } = await pool.run("inspect", [ref], {
+    const { family, metadata, specs, structure, memo, mirrors, complete } = await pool.run("inspect", [ref], {
       background: true,
       extraMs,
     });
@@ -100,6 +102,7 @@ export async function readDraft({ pool }: Indexing, { group, items }: Draft): Pr
         specs: JSON.parse(specs),
         accessTags: [],
       },
+      timeComplete: completion.timeOf(files, complete),
       mirrors: mirrors.map(({ key, metadata, specs, ...mirrored }) => ({
         key,
         metadata: parseJson(metadata) as JsonObject,

@@ -150,6 +150,7 @@ async function commitInBatches(indexing: Indexing, folder: Folder, drafts: Draft
       new Commit(transaction, folder.node, folder.name).apply(results, served),
     );
     progress.done += countItems(batch);
+    indexing.completion.check();
     for (const { draft, reading } of results) {
       const path = draft.items[0]?.row.path;
       log.debug("reason" in reading ? `Skipped ${path}: ${reading.reason}` : `Indexed ${path}`);

@@ -4,6 +4,7 @@ import pLimit from "p-limit";
 import { nearestNode, nodeById } from "../catalog/nodes.ts";
 import { isBeamtileError, messageOf } from "../model/errors.ts";
 import { Availability } from "./availability.ts";
+import { Completion } from "./completion.ts";
 import { type Subfolder, syncFolder } from "./folder.ts";
 import type { Location } from "./listing.ts";
 import type { Indexing } from "./settings.ts";
@@ -30,10 +31,16 @@ export class Indexer {
   /** Under watch, every folder that has a container. */
   private readonly folders = new Map<string, Placed>();
 
-  constructor(settings: Omit<Indexing, "progress" | "signal" | "watcher">) {
+  constructor(settings: Omit<Indexing, "progress" | "signal" | "watcher" | "completion">) {
     const target = { scan: () => this.scan(), refresh: (name: string) => this.refresh(name) };
     this.watcher = settings.watch && new Watcher(target, settings.log);
-    this.indexing = { ...settings, progress: this.progress, signal: this.stopping.signal, watcher: this.watcher };
+    this.indexing = {
+      ...settings,
+      progress: this.progress,
+      signal: this.stopping.signal,
+      watcher: this.watcher,
+      completion: new Completion(settings),
+    };
     this.availability = new Availability(this.indexing);
   }
 
@@ -42,6 +49,7 @@ export class Indexer {
     await this.watcher?.prepare(this.indexing.directory, this.indexing.watch ?? {});
     await this.scan();
     this.isIndexing = false;
+    this.indexing.completion.check({ isFirst: true });
     this.watcher?.keepScanning();
   }
 
@@ -54,7 +62,7 @@ export class Indexer {
   async stop(): Promise<void> {
     this.stopping.abort();
     this.watcher?.close();
-    await Promise.allSettled(this.syncs.values());
+    await Promise.allSettled([...this.syncs.values(), this.indexing.completion.stop()]);
   }
 
   private refresh(name: string): Promise<void> {

@@ -4,6 +4,7 @@ import type { Confinement } from "../reading/confinement.ts";
 import type { Pool } from "../reading/pool.ts";
 import type { Registry } from "../reading/registry.ts";
 
+import type { Completion } from "./completion.ts";
 import type { Watcher, WatchOptions } from "./watcher.ts";
 
 export interface IndexingRules {
@@ -14,6 +15,8 @@ export interface IndexingRules {
   includeExtensions: readonly string[] | undefined;
   /** If given, changes are followed. */
   watch: WatchOptions | undefined;
+  /** How long a file must stay unchanged to be complete, unless its format tells. */
+  quietSeconds: number | undefined;
 }
 
 /** What indexing one directory works with. */
@@ -30,4 +33,5 @@ export interface Indexing extends IndexingRules {
   /** Aborts when the server stops. */
   signal: AbortSignal;
   watcher: Watcher | undefined;
+  completion: Completion;
 }

@@ -1,5 +1,6 @@
 import {
   type AnySQLiteColumn,
+  blob,
   index,
   integer,
   primaryKey,
@@ -18,6 +19,7 @@ export const sqliteKit = {
   boolean: (name: string) => integer(name, { mode: "boolean" }),
   /** Compared byte by byte. JSON is text too, since JSONB would lose NaN, NUL and the order of keys. */
   text: (name: string) => text(name),
+  bytes: (name: string) => blob(name, { mode: "buffer" }),
   index,
   uniqueIndex,
   primaryKey,

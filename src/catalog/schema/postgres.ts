@@ -2,6 +2,7 @@ import { bigint, bigserial, boolean, customType, index, pgTable, primaryKey, uni
 import type { Kit } from "./kit.ts";
 
 const bytewiseText = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' });
+const bytes = customType<{ data: Buffer }>({ dataType: () => "bytea" });
 
 /**
  * drizzle's builders for the two dialects take the same calls but share no types, so the catalog is typed
@@ -13,6 +14,7 @@ export const postgresKit = {
   integer: (name: string) => bigint(name, { mode: "number" }),
   boolean,
   text: bytewiseText,
+  bytes,
   index,
   uniqueIndex,
   primaryKey,

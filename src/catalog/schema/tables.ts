@@ -1,5 +1,6 @@
 import { sql } from "drizzle-orm";
 import type { Management, StructureFamily } from "../../model/structure.ts";
+import { defineEventTables } from "./events.ts";
 import type { AnyColumn, Kit } from "./kit.ts";
 import { defineLoginTables } from "./logins.ts";
 
@@ -28,6 +29,9 @@ export function defineTables(kit: Kit) {
       childrenVersion: integer("children_version").notNull(),
       /** Grows whenever the data source changes, and is 0 without one. */
       sourceVersion: integer("source_version").notNull(),
+      /** The latest number that its stream has used, and the one that its latest closing used. */
+      sequence: integer("sequence").notNull().default(0),
+      closedSequence: integer("closed_sequence").notNull().default(0),
       timeCreated: integer("time_created").notNull(),
       timeUpdated: integer("time_updated").notNull(),
     },
@@ -118,15 +122,6 @@ export function defineTables(kit: Kit) {
     (t) => [primaryKey({ name: "revisions_by_node", columns: [t.nodeId, t.number] })],
   );
 
-  /** The outbox. A row outlives its node, so that a deletion can be told. */
-  const events = table("events", {
-    id: id(),
-    type: text("type").notNull(),
-    path: text("path").notNull(),
-    payload: text("payload").notNull(),
-    time: integer("time").notNull(),
-  });
-
   /** Every file that indexing has seen. Paths are relative to the served directory. */
   const files = table(
     "files",
@@ -165,8 +160,15 @@ export function defineTables(kit: Kit) {
       /** The metadata and specs as read, before any edit. */
       readMetadata: text("read_metadata").notNull(),
       readSpecs: text("read_specs").notNull(),
+      /** Its stream has been closed, which happens once. */
+      isComplete: boolean("is_complete").notNull().default(false),
+      /** When it will count as complete if its files stay as they are. */
+      timeQuiet: integer("time_quiet"),
     },
-    (t) => [index("claims_by_folder").on(t.folder)],
+    (t) => [
+      index("claims_by_folder").on(t.folder),
+      index("claims_by_quiet").on(t.timeQuiet).where(sql`time_quiet is not null`),
+    ],
   );
 
   /** Edits of indexed nodes whose files are gone, kept in case they come back, here or under another name. */
@@ -188,10 +190,10 @@ export function defineTables(kit: Kit) {
     appends,
     discards,
     revisions,
-    events,
     files,
     claims,
     orphanedEdits,
+    ...defineEventTables(kit),
     ...defineLoginTables(kit),
   };
 }
