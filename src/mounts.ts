@@ -3,8 +3,8 @@ import { mkdirSync, mkdtempSync, realpathSync, rmSync, statSync } from "node:fs"
 import { homedir, tmpdir } from "node:os";
 import { basename, isAbsolute, join, resolve } from "node:path";
 import { Catalog, sqlitePathOf } from "./catalog/catalog.ts";
-import { createNodes } from "./catalog/mutations.ts";
-import { nearestNode } from "./catalog/nodes.ts";
+import { type Annotations, annotateNode, annotationColumns, createNodes, lockNode } from "./catalog/mutations.ts";
+import { nearestNode, searchableOf } from "./catalog/nodes.ts";
 import { invalid } from "./model/errors.ts";
 import type { TreeOptions } from "./options.ts";
 import { Confinement } from "./reading/confinement.ts";
@@ -53,12 +53,28 @@ export async function openTrees(
     if (opened.some((other) => other.keys.join("/") === keys.join("/"))) {
       throw invalid(`Two trees are mounted at /${keys.join("/")}.`);
     }
-    const catalog = await Catalog.open(catalogUriOf(options));
+    const uri = catalogUriOf(options);
+    if (options.mustExist && sqlitePathOf(uri) !== ":memory:" && !(await Catalog.exists(uri))) {
+      throw invalid(
+        `The catalog of /${keys.join("/")} is not initialized. Run \`beamtile catalog init\` on its database, or set init_if_not_exists.`,
+      );
+    }
+    const catalog = await Catalog.open(uri);
     onOpen(catalog);
+    if (options.top) await annotateTop(catalog, options.top);
     opened.push({ keys, catalog, options });
   }
   for (const tree of opened) await holdPlace(opened, tree.keys);
   return opened;
+}
+
+function annotateTop(catalog: Catalog, annotations: Partial<Annotations>): Promise<void> {
+  return catalog.transaction(async (transaction) => {
+    const top = await lockNode(transaction, await nearestNode(transaction, []));
+    const wanted = annotationColumns({ ...searchableOf(top), ...annotations });
+    const isSame = Object.entries(wanted).every(([column, text]) => top[column as keyof typeof wanted] === text);
+    if (!isSame) await annotateNode(transaction, top, annotations);
+  });
 }
 
 function catalogUriOf({ catalog, directory }: TreeOptions): string {

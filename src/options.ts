@@ -1,5 +1,7 @@
+import type { Annotations } from "./catalog/mutations.ts";
 import type { Log } from "./model/log.ts";
 import type { AnalysisDefaults } from "./reading/analysis-parameters.ts";
+import type { PluginSource } from "./reading/plugin-sources.ts";
 import type { SpecOptions } from "./writing/specs.ts";
 
 /** One catalog, and the directory that it indexes. */
@@ -13,6 +15,8 @@ export interface TreeOptions {
    * `$XDG_STATE_HOME/beamtile`, and any other in memory.
    */
   catalog?: string | undefined;
+  /** Refuse to create the catalog, so that a mistyped name does not make a new, empty one. */
+  mustExist?: boolean | undefined;
   /** More folders that may be read, such as those that links lead into. */
   readable?: readonly string[] | undefined;
   /**
@@ -32,6 +36,12 @@ export interface TreeOptions {
   rescanSeconds?: number | undefined;
   /** A file whose format does not tell when it is complete is so after this long without a change: 30 by default. */
   quietSeconds?: number | undefined;
+  /** Plugin modules, by path. An earlier one overrides a later one. One of several trees uses its own only on its files. */
+  plugins?: readonly (string | PluginSource)[] | undefined;
+  /** Media types by file extension, such as `{".stuff": "text/csv"}`. */
+  extensions?: Readonly<Record<string, string>> | undefined;
+  /** The metadata, specs and access tags of the tree's top node. They are set at each start. */
+  top?: Partial<Annotations> | undefined;
 }
 
 export interface ServerOptions extends TreeOptions, SpecOptions {
@@ -53,10 +63,8 @@ export interface ServerOptions extends TreeOptions, SpecOptions {
   responseBytesizeLimit?: number | undefined;
   /** Let clients download original files, as they may by default. */
   exposeRawAssets?: boolean | undefined;
-  /** Paths of plugin modules. An earlier one overrides a later one. */
-  plugins?: readonly string[] | undefined;
-  /** Media types by file extension, such as `{".stuff": "text/csv"}`. */
-  extensions?: Readonly<Record<string, string>> | undefined;
+  /** Media types by their short names in `?format=`, such as `{ h5: "application/x-hdf5" }`. */
+  formats?: Readonly<Record<string, string>> | undefined;
   /** `defaults` holds the constants of instruments, such as `{ INTER: { reflectivity: { flight_path: 19.7 } } }`. */
   analysis?: { defaults?: AnalysisDefaults | undefined } | undefined;
   /** Worker threads: by default one for each core, from 2 to 8. */

@@ -1,7 +1,6 @@
 import { hash } from "node:crypto";
 import type { AddressInfo } from "node:net";
 import { resolve } from "node:path";
-import { pathToFileURL } from "node:url";
 import { newSecret } from "./auth/secrets.ts";
 import { SingleUser } from "./auth/single-user.ts";
 import { createApp } from "./http/app.ts";
@@ -14,6 +13,7 @@ import type { Log } from "./model/log.ts";
 import { openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
 import type { ServerOptions } from "./options.ts";
 import { VERSION } from "./package.ts";
+import { fingerprintOf, pluginSetupOf } from "./plugins.ts";
 import { Confinement } from "./reading/confinement.ts";
 import { Pool } from "./reading/pool.ts";
 import { Registry } from "./reading/registry.ts";
@@ -66,12 +66,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const readable = treeOptions.flatMap(readableFoldersOf);
   const confinement = new Confinement(readable);
 
-  const modules = (options.plugins ?? []).map((path) => pathToFileURL(path).href);
-  const plugins = {
-    modules: [...modules, new URL("./builtins.js", import.meta.url).href],
-    extensions: { ...options.extensions },
-    analysisDefaults: options.analysis?.defaults,
-  };
+  const plugins = pluginSetupOf(options);
   const registry = await Registry.load(plugins);
   const trees = await openTrees(treeOptions, (catalog) => onClose(() => catalog.close()));
   const pool = new Pool({ plugins, readable, threads: options.threads, deadlineMs: options.readDeadlineMs });
@@ -88,11 +83,8 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
       watch,
       quietSeconds: tree.options.quietSeconds,
     };
-    const edition = hash(
-      "sha1",
-      JSON.stringify([VERSION, rules.directory, modules, plugins.extensions, plugins.analysisDefaults]),
-      "base64url",
-    ).slice(0, 8);
+    const made = JSON.stringify([VERSION, rules.directory, fingerprintOf(plugins)]);
+    const edition = hash("sha1", made, "base64url").slice(0, 8);
     indexers.set(tree, new Indexer({ ...rules, edition, catalog: tree.catalog, pool, registry, confinement, log }));
   }
   const eachIndexer = <Result>(use: (indexer: Indexer) => Result) => [...indexers.values()].map(use);

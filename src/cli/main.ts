@@ -2,6 +2,7 @@
 import { Command } from "commander";
 import { isBeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
 import { VERSION } from "../package.ts";
+import { addAdminCommands } from "./admin.ts";
 import { addCatalogCommands } from "./catalog.ts";
 import { addServeCommands } from "./serve.ts";
 
@@ -11,6 +12,7 @@ const program = new Command("beamtile")
   .configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll("\n", " ")}\n`) });
 addServeCommands(program);
 addCatalogCommands(program);
+addAdminCommands(program);
 
 try {
   await program.parseAsync();

@@ -1,18 +1,19 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { optionsFromEnvironment } from "../config/environment.ts";
+import { mergeOptions } from "../config/merge.ts";
 import { writableFolderOf } from "../config/storage.ts";
 import { invalid } from "../model/errors.ts";
 import type { ServerOptions } from "../options.ts";
 import { requireCatalog } from "./catalog.ts";
 import { runServer } from "./run-server.ts";
+import { CONFIG_ARGUMENT, type ModuleFlags, settingsOf, wholeConfig } from "./settings.ts";
 
-interface ServeFlags {
+interface ServeFlags extends ModuleFlags {
   host?: string;
   port?: number;
   rootPath?: string;
   public?: boolean;
   apiKey?: string;
-  plugin?: string[];
+
   verbose?: boolean;
   logTimestamps?: boolean;
 }
@@ -48,6 +49,14 @@ export function addServeCommands(program: Command): void {
     .option("--keep-ext", "keep files' extensions in their keys")
     .option("--include-ext <.ext>", "serve only files with this extension; may be repeated", collect)
     .option("--ext <.ext=type>", "read files with this extension as this media type; may be repeated", collectExtension)
+    .option("--mimetype-hook <module:export>", "a function that has the last word on each file's media type")
+    .option(
+      "--adapter <type=module:export>",
+      "read this media type with this function; may be repeated",
+      collectAdapter,
+    )
+    .option("--walker <module:export>", "group files with this function first; may be repeated", collect)
+    .option("--config <path>", "a config file with more settings")
     .action((directory: string, flags: DirectoryFlags) =>
       serveWith(flags, {
         directory,
@@ -68,7 +77,21 @@ export function addServeCommands(program: Command): void {
     .option("--temp", "use a new catalog and folder, which go when the server stops")
     .option("-w, --write <folder>", "the folder for uploaded data", collect)
     .option("-r, --read <folder>", "a folder whose files may be registered; may be repeated", collect)
+    .option("--config <path>", "a config file with more settings")
     .action(serveCatalog);
+  withServeFlags(serve.command("config"))
+    .description("Serve what a config file describes.")
+    .argument("[config]", CONFIG_ARGUMENT)
+    .action(async (path: string | undefined, flags: ServeFlags) => run(flags, await wholeConfig(path, flags)));
+  serve
+    .command("pyobject", { hidden: true })
+    .allowUnknownOption()
+    .allowExcessArguments()
+    .action(() => {
+      throw invalid(
+        "`serve pyobject` is not part of Beamtile, which runs no Python. Write an adapter: see docs/plugins.md.",
+      );
+    });
   withServeFlags(serve.command("demo"))
     .description("Serve a generated example: simulated reflectometry runs, a scan and a table.")
     .action(async (flags: ServeFlags) => {
@@ -97,12 +120,17 @@ function withServeFlags(command: Command): Command {
     .option("--log-timestamps", "put the time before each line");
 }
 
-/** Flags beat Tiled's variables. */
-function serveWith(flags: ServeFlags, options: ServerOptions): Promise<void> {
-  const { host, port, rootPath, apiKey, plugin: plugins } = flags;
-  const given = Object.entries({ host, port, rootPath, apiKey, plugins, public: flags.public, ...options });
-  const defined = Object.fromEntries(given.filter(([, value]) => value !== undefined));
-  return runServer({ port: 8000, ...optionsFromEnvironment(), ...defined }, flags);
+async function serveWith(flags: ServeFlags, options: ServerOptions): Promise<void> {
+  return run(flags, mergeOptions(await settingsOf(flags), options));
+}
+
+/** Flags beat the config and Tiled's variables. */
+function run(flags: ServeFlags, options: ServerOptions): Promise<void> {
+  const { host, port, rootPath, apiKey } = flags;
+  return runServer(
+    mergeOptions({ port: 8000 }, options, { host, port, rootPath, apiKey, public: flags.public }),
+    flags,
+  );
 }
 
 function collect(value: string, earlier: string[] = []): string[] {
@@ -113,6 +141,12 @@ function collectExtension(text: string, earlier: Record<string, string> = {}): R
   const [, extension, mediaType] = /^(\.[^=]+)=(.+\/.+)$/.exec(text) ?? [];
   if (!extension || !mediaType) throw new InvalidArgumentError("Spell it like .tif=image/tiff.");
   return { ...earlier, [extension]: mediaType };
+}
+
+function collectAdapter(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, mediaType, name] = /^(.+\/.+?)\s*=\s*([^=]+)$/.exec(text) ?? [];
+  if (!mediaType || !name) throw new InvalidArgumentError("Spell it like application/x-mine=./mine.js:open.");
+  return { ...earlier, [mediaType]: name };
 }
 
 function parseSeconds(text: string): number {

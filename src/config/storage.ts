@@ -1,7 +1,12 @@
 import { fileURLToPath } from "node:url";
 
-/** The first folder in a list of Tiled's writable storage. Its databases for tables are not needed. */
+/** The folders in a list of Tiled's storage. Its databases for tables are not needed. */
+export function foldersOf(storage: readonly string[]): string[] {
+  return storage
+    .filter((place) => place.startsWith("file:") || !/^[\w+]+:\/\//.test(place))
+    .map((folder) => (folder.startsWith("file:") ? fileURLToPath(folder) : folder));
+}
+
 export function writableFolderOf(storage: readonly string[]): string | undefined {
-  const folder = storage.find((place) => place.startsWith("file:") || !/^[\w+]+:\/\//.test(place));
-  return folder?.startsWith("file:") ? fileURLToPath(folder) : folder;
+  return foldersOf(storage)[0];
 }

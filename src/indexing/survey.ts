@@ -75,7 +75,7 @@ export async function walk(
     return item && layoutOfItem(indexing, item);
   };
   const groups = new Map<string, Group>();
-  for (const { plugin, part } of indexing.registry.walkers) {
+  for (const { plugin, part } of indexing.registry.at(indexing.directory).walkers) {
     const [walkerName, walker] = part;
     try {
       const claims = await walker({

@@ -24,4 +24,4 @@ export type * from "./serializer.ts";
 export * from "./table-columns.ts";
 export * from "./tables.ts";
 export type * from "./validator.ts";
-export type * from "./walker.ts";
+export * from "./walker.ts";

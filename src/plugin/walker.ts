@@ -45,3 +45,6 @@ export interface Claim {
 
 /** A rule for grouping a folder's entries into nodes. Folders that no walker claims become containers. */
 export type Walker = (folder: Folder) => Awaitable<readonly Claim[]>;
+
+/** As a walker, it keeps those after it from running, so that only what is claimed before it is served. */
+export const skipRest: Walker = () => [];

@@ -34,12 +34,12 @@ export class OpenSource {
   private users = 1;
 
   static async open(ref: SourceRef, registry: Registry, confinement: Confinement): Promise<OpenSource> {
-    const adapter = registry.adapterFor(ref.mediaType);
+    const [path = ""] = ref.paths;
+    const adapter = registry.at(path).adapterFor(ref.mediaType);
     if (!adapter) throw unreadable(`No adapter reads the media type ${ref.mediaType}.`);
     const source = new OpenSource();
     const confine = (path: string) => confinement.confine(path);
     const dependOn = (path: string) => source.watch(path, confine(path));
-    const [path = ""] = ref.paths;
     source.isVersioned = ref.paths.length <= MAX_WATCHED_PATHS;
     for (const each of source.isVersioned ? ref.paths : []) {
       dependOn(each);

@@ -1,14 +1,31 @@
+import { join, sep } from "node:path";
 import { notFound } from "../model/errors.ts";
-import type { Adapter, Analysis, MediaTypeHook, Plugin, Serializer, Walker } from "../plugin/index.ts";
+import {
+  type Adapter,
+  type Analysis,
+  type MediaTypeHook,
+  type Plugin,
+  type Serializer,
+  skipRest,
+  type Walker,
+} from "../plugin/index.ts";
 import { type AnalysisDefaults, checkDefaults } from "./analysis-parameters.ts";
+import { loadPlugin, type PluginSource } from "./plugin-sources.ts";
 
-/** How each thread finds the same plugins. */
-export interface PluginSetup {
-  /** Module URLs. An earlier plugin overrides a later one, so the built-in one comes last. */
-  modules: string[];
+interface Formats {
+  /** An earlier plugin overrides a later one, so the built-in one comes last. */
+  sources: PluginSource[];
   /** The user's media types, by extension. */
   extensions: Record<string, string>;
+}
+
+/** How each thread finds the same plugins. */
+export interface PluginSetup extends Formats {
+  /** Media types by their short names in `?format=`. */
+  formats?: Readonly<Record<string, string>> | undefined;
   analysisDefaults?: AnalysisDefaults | undefined;
+  /** What comes first for the files below a folder. */
+  folders?: (Formats & { folder: string })[] | undefined;
 }
 
 export interface Owned<Part> {
@@ -23,16 +40,22 @@ export class Registry {
   readonly walkers: Owned<[name: string, Walker]>[];
   readonly serializers: Owned<Serializer>[];
   readonly analyses: Owned<Analysis>[];
+  readonly analysisDefaults: AnalysisDefaults;
+  /** The deepest first. */
+  readonly folders: { prefix: string; registry: Registry }[] = [];
 
   private constructor(
     readonly plugins: readonly Plugin[],
     readonly extensions: Readonly<Record<string, string>>,
-    readonly analysisDefaults: AnalysisDefaults,
+    { formats = {}, analysisDefaults = {} }: PluginSetup,
   ) {
+    this.analysisDefaults = analysisDefaults;
     this.adapters = this.collect((plugin) => plugin.adapters);
     this.mediaTypeHooks = this.collect((plugin) => plugin.detectMediaType && [plugin.detectMediaType]);
-    this.walkers = this.collect((plugin) => Object.entries(plugin.walkers ?? {}));
-    this.serializers = this.collect((plugin) => plugin.serializers);
+    const walkers = this.collect((plugin) => Object.entries(plugin.walkers ?? {}));
+    const last = walkers.findIndex(({ part }) => part[1] === skipRest);
+    this.walkers = last < 0 ? walkers : walkers.slice(0, last);
+    this.serializers = this.collect((plugin) => plugin.serializers?.flatMap((each) => withShortNames(each, formats)));
     this.analyses = this.collect((plugin) => plugin.analyses).filter(
       ({ part }, at, all) => all.findIndex((other) => other.part.name === part.name) === at,
     );
@@ -42,9 +65,24 @@ export class Registry {
     );
   }
 
-  static async load({ modules, extensions, analysisDefaults = {} }: PluginSetup): Promise<Registry> {
-    const plugins: Plugin[] = await Promise.all(modules.map(async (url) => (await import(url)).default));
-    return new Registry(plugins, extensions, analysisDefaults);
+  static async load(setup: PluginSetup): Promise<Registry> {
+    const plugins = await loadInTurn(setup.sources);
+    const registry = new Registry(plugins, setup.extensions, setup);
+    for (const { folder, sources, extensions } of setup.folders ?? []) {
+      const own = new Registry(
+        [...(await loadInTurn(sources)), ...plugins],
+        { ...setup.extensions, ...extensions },
+        setup,
+      );
+      registry.folders.push({ prefix: join(folder, sep), registry: own });
+    }
+    registry.folders.sort((a, b) => b.prefix.length - a.prefix.length);
+    return registry;
+  }
+
+  /** With what the tree that holds a file or folder adds. */
+  at(path: string): Registry {
+    return this.folders.find(({ prefix }) => `${path}${sep}`.startsWith(prefix))?.registry ?? this;
   }
 
   collect<Part>(partsOf: (plugin: Plugin) => readonly Part[] | undefined): Owned<Part>[] {
@@ -66,4 +104,16 @@ export class Registry {
     const [essence = "", ...parameters] = mediaType.split(";").map((piece) => piece.trim());
     return named(mediaType) ?? named([essence, ...parameters].join(";")) ?? named(essence);
   }
+}
+
+/** One at a time, since two plugins that are compiled at once could each see half of a module that they share. */
+async function loadInTurn(sources: readonly PluginSource[]): Promise<Plugin[]> {
+  const plugins: Plugin[] = [];
+  for (const source of sources) plugins.push(await loadPlugin(source));
+  return plugins;
+}
+
+function withShortNames(serializer: Serializer, formats: Readonly<Record<string, string>>): Serializer[] {
+  const named = Object.entries(formats).filter(([, mediaType]) => serializer.mediaTypes.includes(mediaType));
+  return [serializer, ...named.map(([name, type]) => ({ ...serializer, mediaTypes: [type], extensions: [name] }))];
 }

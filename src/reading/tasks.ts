@@ -40,7 +40,7 @@ export function createTasks(registry: Registry, confinement: Confinement) {
   return {
     detect(path: string) {
       confinement.confine(path);
-      return detect(registry, path);
+      return detect(registry.at(path), path);
     },
 
     /** Reads what the catalog keeps about some files. */

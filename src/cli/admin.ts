@@ -1,0 +1,20 @@
+import type { Command } from "commander";
+import { CONFIG_ARGUMENT, configPath, settingsOf, warn } from "./settings.ts";
+
+export function addAdminCommands(program: Command): void {
+  const admin = program.command("admin").description("Look after a server.");
+  admin
+    .command("check-config")
+    .description("Check a config and load its plugins, without opening any database.")
+    .argument("[config]", CONFIG_ARGUMENT)
+    .action(checkConfig);
+}
+
+async function checkConfig(path: string | undefined): Promise<void> {
+  const config = configPath(path);
+  const options = await settingsOf({ config }, { hasTree: false });
+  const { loadRegistry } = await import("../plugins.ts");
+  await loadRegistry(options);
+  if (!options.trees) warn(`${config} has no catalog or trees, so it can only add settings, with --config.`);
+  console.log("No errors found in configuration.");
+}

@@ -1,0 +1,39 @@
+import * as z from "zod";
+import { defineSection } from "../section.ts";
+import { count, flag, listOf, numeric, text, unused } from "../values.ts";
+
+const uvicorn = z.strictObject({
+  host: text.optional(),
+  port: numeric(z.number().int().min(0).max(65535)).optional(),
+  root_path: z.string().optional(),
+  ...unused("workers", "proxy_headers", "forwarded_allow_ips", "log_config", "log_level", "access_log", "use_colors"),
+  ...unused("loop", "http", "ws", "lifespan", "interface", "reload", "backlog", "server_header", "date_header"),
+  ...unused("limit_concurrency", "limit_max_requests", "timeout_keep_alive", "timeout_graceful_shutdown"),
+  ...unused("ws_max_size", "ws_max_queue", "ws_ping_interval", "ws_ping_timeout", "ws_per_message_deflate"),
+  ...unused("h11_max_incomplete_event_size", "timeout_notify", "timeout_worker_healthcheck"),
+});
+
+export const http = defineSection({
+  keys: {
+    uvicorn,
+    allow_origins: listOf(text),
+    response_bytesize_limit: count,
+    expose_raw_assets: flag,
+    metrics: z.strictObject({ prometheus: flag.optional() }),
+    reading: z.strictObject({
+      threads: numeric(z.number().int().min(1).max(256)).optional(),
+      deadline_seconds: numeric(z.number().positive().max(1e6)).optional(),
+    }),
+    ...unused("exact_count_limit", "object_cache"),
+  },
+  toOptions: ({ uvicorn, reading, ...values }) => ({
+    host: uvicorn?.host,
+    port: uvicorn?.port,
+    rootPath: uvicorn?.root_path,
+    allowOrigins: values.allow_origins,
+    responseBytesizeLimit: values.response_bytesize_limit,
+    exposeRawAssets: values.expose_raw_assets,
+    threads: reading?.threads,
+    readDeadlineMs: reading?.deadline_seconds && reading.deadline_seconds * 1000,
+  }),
+});

@@ -1,0 +1,129 @@
+import { statSync } from "node:fs";
+import { resolve } from "node:path";
+import * as z from "zod";
+import type { JsonObject } from "../model/json.ts";
+import type { TreeOptions } from "../options.ts";
+import type { PluginSource } from "../reading/plugin-sources.ts";
+import { adapterNamed, sourcesNamed, walkerNamed } from "./parts.ts";
+import type { Setting } from "./setting.ts";
+import { foldersOf, writableFolderOf } from "./storage.ts";
+import { anyKeys, flag, listOf, mediaType, numeric, text, unused } from "./values.ts";
+
+export const POOL_SIZES = unused(
+  "catalog_pool_size",
+  "storage_pool_size",
+  "catalog_max_overflow",
+  "storage_max_overflow",
+);
+
+const period = numeric(z.number().positive().max(1e6));
+const adapters = z.record(z.string(), text).optional();
+
+const spec = z.preprocess(
+  (value) => (typeof value === "string" ? { name: value } : value),
+  z.strictObject({ name: text, version: z.string().optional() }),
+);
+
+const common = z.strictObject({
+  metadata: anyKeys.optional(),
+  specs: listOf(spec).optional(),
+  top_level_access_tags: listOf(text).optional(),
+  readable_storage: listOf(text).optional(),
+  writable_storage: listOf(text).optional(),
+  adapters_by_mimetype: adapters,
+});
+
+export const catalogArgs = common.extend({
+  uri: text,
+  init_if_not_exists: flag.optional(),
+  mount_node: listOf(text).optional(),
+  create_mount_nodes_if_not_exist: flag.optional(),
+  ...POOL_SIZES,
+});
+
+export const filesArgs = common.extend({
+  directory: text,
+  uri: text.optional(),
+  watch: flag.optional(),
+  poll_interval: period.optional(),
+  rescan_interval: period.optional(),
+  quiet_interval: period.optional(),
+  keep_ext: flag.optional(),
+  include_ext: listOf(text).optional(),
+  mimetypes_by_file_ext: z.record(z.string(), mediaType).optional(),
+  mimetype_detection_hook: text.optional(),
+  readers_by_mimetype: adapters,
+  walkers: listOf(text).optional(),
+});
+
+export async function catalogTree(setting: Setting): Promise<TreeOptions> {
+  const args = setting.parse(catalogArgs);
+  if (args.mount_node) throw setting.at("mount_node").error("Mounting a part of a catalog is not supported.");
+  return { ...(await commonOptions(args, setting)), catalog: args.uri, mustExist: !args.init_if_not_exists };
+}
+
+export function memoryTree(setting: Setting): Promise<TreeOptions> {
+  return commonOptions(setting.parse(common.extend(unused("named_memory"))), setting);
+}
+
+export async function filesTree(setting: Setting): Promise<TreeOptions> {
+  const args = setting.parse(filesArgs);
+  requireFolder(args.directory, setting.at("directory"));
+  const { plugins, ...options } = await commonOptions(args, setting);
+  plugins.push(...(await adaptersNamed(args.readers_by_mimetype, setting.at("readers_by_mimetype"))));
+  for (const [at, name] of (args.walkers ?? []).entries())
+    plugins.push(await walkerNamed(name, setting.at("walkers", at)));
+  const hook = args.mimetype_detection_hook;
+  if (hook)
+    plugins.push(...(await sourcesNamed(hook, { kind: "media-type-hook" }, setting.at("mimetype_detection_hook"))));
+  const extensions = Object.entries(args.mimetypes_by_file_ext ?? {});
+  return {
+    ...options,
+    plugins,
+    directory: args.directory,
+    catalog: args.uri,
+    watch: args.watch,
+    pollSeconds: args.poll_interval,
+    rescanSeconds: args.rescan_interval,
+    quietSeconds: args.quiet_interval,
+    keepExtensions: args.keep_ext,
+    includeExtensions: args.include_ext,
+    extensions: Object.fromEntries(extensions.map(([ending, type]) => [ending.replace(/^\*?\.?/, "."), type])),
+  };
+}
+
+async function commonOptions(args: z.output<typeof common>, setting: Setting) {
+  const top = Object.entries({
+    metadata: args.metadata && (setting.at("metadata").json() as JsonObject),
+    specs: args.specs,
+    accessTags: args.top_level_access_tags,
+  }).filter(([, value]) => value !== undefined);
+  const writable = writableFolderOf(args.writable_storage ?? []);
+  const readable = foldersOf([...(args.readable_storage ?? []), ...(args.writable_storage ?? [])]).filter((folder) => {
+    if (folder === writable) return false;
+    // A config that serves many machines may name folders that this one lacks.
+    if (!isFolder(folder)) setting.at("readable_storage").warn(`There is no folder ${resolve(folder)}.`);
+    return isFolder(folder);
+  });
+  return {
+    top: top.length > 0 ? Object.fromEntries(top) : undefined,
+    readable,
+    writable,
+    plugins: await adaptersNamed(args.adapters_by_mimetype, setting.at("adapters_by_mimetype")),
+  };
+}
+
+async function adaptersNamed(names: z.output<typeof adapters>, setting: Setting): Promise<PluginSource[]> {
+  const sources: PluginSource[] = [];
+  for (const [type, name] of Object.entries(names ?? {}))
+    sources.push(await adapterNamed(name, type, setting.at(type)));
+  return sources;
+}
+
+function isFolder(path: string): boolean {
+  return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
+}
+
+function requireFolder(path: string, setting: Setting): void {
+  if (!isFolder(path)) throw setting.error(`There is no folder ${resolve(path)}.`);
+}
