@@ -1,14 +1,17 @@
 import type { Adapter } from "beamtile/plugin";
 import { arrow } from "./arrow/index.ts";
+import { bluesky } from "./bluesky/index.ts";
 import { columns, csv, tsv } from "./columns/index.ts";
 import { hdf4 } from "./hdf4.ts";
 import { hdf5 } from "./hdf5/index.ts";
+import { ibexFit, ibexScan } from "./ibex/index.ts";
 import { jpeg } from "./jpeg/index.ts";
 import { netcdf } from "./netcdf/index.ts";
 import { npy, npz } from "./npy/index.ts";
 import { orsoBinary, orsoText } from "./orso/index.ts";
 import { parquet } from "./parquet/index.ts";
 import { png } from "./png/index.ts";
+import { queueServerHistory } from "./queue-server/index.ts";
 import { sequences } from "./sequence/index.ts";
 import { spec } from "./spec/index.ts";
 import { sqlite } from "./sqlite/index.ts";
@@ -37,6 +40,10 @@ export const adapters: Adapter[] = [
   orsoText,
   spec,
   xdi,
+  ibexScan,
+  ibexFit,
+  bluesky,
+  queueServerHistory,
   zarr,
   ...sequences,
   // Last, since the formats that are built on columns of numbers look like them too.

@@ -1,7 +1,7 @@
 import { type Awaitable, type Layout, sizeOf, stridesOf, unreadable } from "beamtile/plugin";
 import { bufferOf } from "../decoding/bytes.ts";
+import { parseLiteral } from "../text/literal.ts";
 import { isShape, type StoredType, storedTypeOf } from "./descr.ts";
-import { parseLiteral } from "./literal.ts";
 
 export interface NpyHeader {
   type: StoredType;

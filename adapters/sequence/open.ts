@@ -20,7 +20,7 @@ export async function openSequence(input: AdapterInput, format: Adapter): Promis
   const { paths } = input;
   if (paths.length === 0) throw unreadable("The stack has no files yet.");
   input.files.dependOn(input.path);
-  const { metadata, ...first } = await withFrame(input, format, input.path, ({ shape, dtype, metadata }) => {
+  const { metadata, ...first } = await withArrayFile(input, format, input.path, ({ shape, dtype, metadata }) => {
     return { shape, dtype, metadata };
   });
   return {
@@ -29,7 +29,7 @@ export async function openSequence(input: AdapterInput, format: Adapter): Promis
     shape: [paths.length, ...first.shape],
     metadata: metadata && Object.keys(metadata).length > 0 ? { first_frame: metadata } : {},
     read: stackReader([paths.length], (index, box, out) =>
-      withFrame(input, format, paths[index] as string, (frame) => {
+      withArrayFile(input, format, paths[index] as string, (frame) => {
         checkLayout(frame, first);
         return frame.read(box, out);
       }),
@@ -37,8 +37,8 @@ export async function openSequence(input: AdapterInput, format: Adapter): Promis
   };
 }
 
-/** Keeps a frame's file open only while `use` runs, and puts its name on any error. */
-async function withFrame<Result>(
+/** Keeps a file open only while `use` runs, and puts its name on any error. */
+export async function withArrayFile<Result>(
   input: AdapterInput,
   format: Adapter,
   listedPath: string,
@@ -51,8 +51,8 @@ async function withFrame<Result>(
     return await use((await format.open({ ...input, path, paths: [path], onClose })) as ArrayNode);
   } catch (error) {
     const name = basename(listedPath);
-    if (!existsSync(path)) throw new BeamtileError("gone", `The frame ${name} is no longer there.`);
-    throw isBeamtileError(error) ? unreadable(`The frame ${name} cannot be read. ${error.message}`, error) : error;
+    if (!existsSync(path)) throw new BeamtileError("gone", `The file ${name} is no longer there.`);
+    throw isBeamtileError(error) ? unreadable(`The file ${name} cannot be read. ${error.message}`, error) : error;
   } finally {
     for (const release of releases) release();
   }

@@ -3,7 +3,7 @@ import { readArray } from "beamtile/plugin";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { npy, npz } from "../../adapters/npy/index.ts";
-import { parseLiteral } from "../../adapters/npy/literal.ts";
+import { parseLiteral } from "../../adapters/text/literal.ts";
 import { openWith } from "../support/adapters.js";
 import { alteredCopy, expectRefusedWhenCut, expectSameArray, referenceArrays } from "../support/arrays.js";
 

@@ -1,19 +1,20 @@
-import { unreadable } from "beamtile/plugin";
+import { float, integer, unreadable, type WholeFloat } from "beamtile/plugin";
 
 /** Tuples and lists both become arrays. */
-export type Literal = null | boolean | number | string | Literal[] | Map<Literal, Literal>;
+export type Literal = null | boolean | number | bigint | WholeFloat | string | Literal[] | Map<Literal, Literal>;
 
 const MAX_DEPTH = 64;
-const TOKEN = /\s*(?:[ub]?('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|(-?\d+)L?|(True|False|None|[()[\]{}:,]))/y;
+const TOKEN =
+  /\s*(?:[ub]?('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|(-?(?:\d+(?:\.\d*)?(?:e[+-]?\d+)?|inf|nan))L?|(True|False|None|[()[\]{}:,]))/y;
 const WORDS: Record<string, Literal> = { True: true, False: false, None: null };
 const CLOSERS: Record<string, string> = { "(": ")", "[": "]", "{": "}" };
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t" };
 
-/** Reads the part of Python's notation that an NPY header uses, as Python 2 or 3 writes it. */
-export function parseLiteral(text: string): Literal {
+/** Reads plain values as Python 2 or 3 prints them. `subject` names the text in errors. */
+export function parseLiteral(text: string, subject = "The NPY header"): Literal {
   let at = 0;
   const fail = (): never => {
-    throw unreadable(`The NPY header cannot be understood at character ${at + 1}.`);
+    throw unreadable(`${subject} cannot be understood at character ${at + 1}.`);
   };
   const peek = () => {
     TOKEN.lastIndex = at;
@@ -33,18 +34,23 @@ export function parseLiteral(text: string): Literal {
     return found;
   };
   const value = (depth: number): Literal => {
-    if (depth > MAX_DEPTH) throw unreadable(`The NPY header is nested deeper than the limit of ${MAX_DEPTH} levels.`);
+    if (depth > MAX_DEPTH) throw unreadable(`${subject} is nested deeper than the limit of ${MAX_DEPTH} levels.`);
     const [token, quoted, digits, symbol = ""] = peek();
     at += token.length;
     if (quoted) return unquote(quoted);
-    if (digits) return Number(digits);
+    if (digits) return numberOf(digits);
     if (symbol in WORDS) return WORDS[symbol] ?? null;
     const closer = CLOSERS[symbol] ?? fail();
     const inner = () => value(depth + 1);
     if (closer !== "}") return members(closer, inner);
     return new Map(members(closer, () => [inner(), take(":") ? inner() : fail()] as const));
   };
-  return value(0);
+  const whole = value(0);
+  return /^[\s\0]*$/.test(text.slice(at)) ? whole : fail();
+}
+
+function numberOf(digits: string): Literal {
+  return /^-?\d+$/.test(digits) ? integer(BigInt(digits)) : float(Number(digits.replace("inf", "Infinity")));
 }
 
 function unquote(quoted: string): string {

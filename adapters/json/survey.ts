@@ -1,0 +1,82 @@
+import { type Json, WholeFloat } from "beamtile/plugin";
+
+export const NULL = 1 << 0;
+const BOOLEAN = 1 << 1;
+const INTEGER = 1 << 2;
+/** Integers past 2^53: those that fit 64 bits with a sign, and only without. */
+const INT64 = 1 << 3;
+const UINT64 = 1 << 4;
+const FRACTION = 1 << 5;
+const TEXT = 1 << 6;
+const OTHER = 1 << 7;
+
+const MAX_AXES = 16;
+
+/** What the JSON values of one column have been. */
+export type Survey = {
+  /** The union of the items' kinds. */
+  kinds: number;
+  /** The lengths of the shortest and the longest list at each depth. */
+  shortest: number[];
+  longest: number[];
+  /** The least depth at which there was an item rather than a list. */
+  itemDepth: number;
+  /** Bounds on the integers, and the length of the longest text. */
+  low: number;
+  high: number;
+  width: number;
+};
+
+/** `json` is for values that no one type holds: each becomes its JSON text. */
+export type ItemType = "float64" | "int64" | "uint64" | "bool" | "text" | "json";
+
+export function newSurvey(): Survey {
+  return { kinds: 0, shortest: [], longest: [], itemDepth: MAX_AXES, low: 0, high: 0, width: 1 };
+}
+
+export function addToSurvey(survey: Survey, value: Json | undefined, depth = 0): void {
+  if (value === null || value === undefined) survey.kinds |= NULL;
+  else if (Array.isArray(value) && depth < MAX_AXES) {
+    survey.shortest[depth] = Math.min(survey.shortest[depth] ?? value.length, value.length);
+    survey.longest[depth] = Math.max(survey.longest[depth] ?? 0, value.length);
+    for (const item of value) addToSurvey(survey, item, depth + 1);
+  } else {
+    survey.kinds |= measure(survey, value instanceof WholeFloat ? value.value : value);
+    if (depth < survey.itemDepth) survey.itemDepth = depth;
+  }
+}
+
+function measure(survey: Survey, item: Json): number {
+  switch (typeof item) {
+    case "number":
+      if (!Number.isSafeInteger(item)) return FRACTION;
+      if (item < survey.low) survey.low = item;
+      if (item > survey.high) survey.high = item;
+      return INTEGER;
+    case "bigint":
+      if (item < 0n) survey.low = Number.MIN_SAFE_INTEGER;
+      else survey.high = Number.MAX_SAFE_INTEGER;
+      return BigInt.asIntN(64, item) === item ? INT64 : BigInt.asUintN(64, item) === item ? UINT64 : OTHER;
+    case "string":
+      survey.width = Math.max(survey.width, item.length > survey.width ? [...item].length : 0);
+      return TEXT;
+    default:
+      return typeof item === "boolean" ? BOOLEAN : OTHER;
+  }
+}
+
+/** The type that loses nothing. Where the values leave it open, as whole numbers and nulls do, `declared` decides. */
+export function itemTypeOf({ kinds: all, itemDepth, longest, low }: Survey, declared?: ItemType): ItemType {
+  const kinds = all & ~NULL;
+  if (kinds === 0) return declared ?? "float64";
+  if (kinds & OTHER || itemDepth < longest.length) return "json";
+  if (kinds & TEXT) return kinds === TEXT ? "text" : "json";
+  if (kinds === BOOLEAN) return "bool";
+  if (kinds & FRACTION) return "float64";
+  if (kinds & UINT64) return low < 0 ? "json" : "uint64";
+  return declared === "float64" && !(kinds & INT64) ? "float64" : "int64";
+}
+
+export function isJagged({ shortest, longest }: Survey): boolean {
+  return shortest.some((length, depth) => length !== longest[depth]);
+}
