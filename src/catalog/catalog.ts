@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { BeamtileError, invalid, messageOf, systemCodeOf } from "../model/errors.ts";
+import type { Labeller } from "../model/label.ts";
 import type { DataWrite } from "./data-writes.ts";
 import type { Database, Peers, Session } from "./database.ts";
 import { migrate, tableNames } from "./migrate.ts";
@@ -17,6 +18,7 @@ export interface Change {
 export interface Transaction extends Session {
   /** What has been done so far. Listeners hear of it after the commit. */
   changes: Change[];
+ labeller: Labeller | undefined;
 }
 
 export type ChangeListener = (changes: readonly Change[]) => void;
@@ -26,6 +28,8 @@ export type Recorder = (transaction: Transaction) => Promise<() => void>;
 
 /** One tree of nodes in one database. The functions of this folder work on its sessions. */
 export class Catalog {
+/** Labels nodes as they are created and edited. The access policy sets it. */
+ labeller: Labeller | undefined;
   recorder: Recorder | undefined;
   private readonly listeners = new Set<ChangeListener>();
 
@@ -70,7 +74,7 @@ export class Catalog {
     let announce: (() => void) | undefined;
     const result = await this.database.transaction(async (session) => {
       changes = [];
-      const transaction = { ...session, changes };
+      const transaction = { ...session, changes, labeller: this.labeller };
       const value = await work(transaction);
       announce = changes.length > 0 ? await this.recorder?.(transaction) : undefined;
       return value;

@@ -5,11 +5,12 @@ import { valuesOf } from "../model/terms.ts";
 import type { Session } from "./database.ts";
 import { countMatches, findMatches } from "./matches.ts";
 import { type Node, nodesById, searchableOf } from "./nodes.ts";
+import type { Sight } from "./sight.ts";
 
 /** The distinct values of each single-valued field, among the nodes that a filter finds. */
-export async function facetsOf(session: Session, container: Node, filter: Filter, fields: string[]): Promise<Facet[]> {
-  const matches = await findMatches(session, container, filter);
-  const total = await countMatches(session, container, filter, matches);
+export async function facetsOf(session: Session, container: Node, filter: Filter, fields: string[], sight?: Sight): Promise<Facet[]> {
+  const matches = await findMatches(session, container, filter, sight);
+  const total = await countMatches(session, matches);
   const among = matches.isEverything ? matches.scope : sql`node_id in (select candidate.node_id ${matches.rows})`;
   const facets: Facet[] = [];
   for (const field of fields) {

@@ -6,10 +6,12 @@ import { boundsOfType, decodeValue, encodeValue, successor, unescapeText } from 
 import { isSingleValued } from "../model/terms.ts";
 import type { Session } from "./database.ts";
 import { isBelow, type Node } from "./nodes.ts";
+import { countVisible, type Sight, type Visible, visibleBelow } from "./sight.ts";
 
 // Enough to tell a narrow condition from a wide one.
 const PROBE_ROWS = 1000;
 const SCAN_ROWS = 2000;
+const USUAL_PAGE = 100;
 
 interface Compiled {
   /** Whether the node `candidate.node_id` meets the condition. */
@@ -27,30 +29,54 @@ export interface Matches {
   /** `from ... where ...`, with one row `candidate.node_id` for each match. */
   rows: SQL;
   isEverything: boolean;
+/** How many there are, where that is known without asking. */
+count: number | undefined;
 }
 
-export async function findMatches(session: Session, container: Node, filter: Filter): Promise<Matches> {
-  const scope = scopeOf(container, filter.depth);
+export async function findMatches(session: Session, container: Node, filter: Filter, sight?: Sight): Promise<Matches> {
+  const visible = sight && (await visibleBelow(session, container, filter.depth, sight));
+  const scope = visible?.scope ?? scopeOf(container, filter.depth);
   const conditions = await conditionsOf(filter.queries);
   const compiled = await compileEach(session, scope, conditions);
-  const driver = await narrowest(session, compiled);
+  let driver = await narrowest(session, compiled);
+  let children = filter.depth === 1 ? container.childCount : undefined;
+  if (visible) {
+    if (children !== undefined) [children] = await countVisible(session, [container], sight);
+    const shown = { test: visible.test, source: sql`select distinct node_id from (${anyOf(visible)}) as shown` };
+    const isBest = driver?.source
+      ? await isNarrower(session, visible, children, driver.source)
+      : conditions.length > 0 || children === undefined || isSparse(children, container);
+    if (isBest) driver = shown;
+    compiled.push(shown);
+  }
   const source = driver?.source ?? sql`select id as node_id from nodes where ${scope}`;
   const rest = compiled.filter((each) => each !== driver);
   return {
     scope,
     test: joinTests(compiled, "all"),
     rows: sql`from (${source}) as candidate where ${joinTests(rest, "all")}`,
-    isEverything: conditions.length === 0,
+    isEverything: compiled.length === 0,
+    count: conditions.length === 0 ? children : undefined,
   };
 }
 
-export async function countMatches(
-  session: Session,
-  container: Node,
-  filter: Filter,
-  matches: Matches,
-): Promise<number> {
-  return matches.isEverything && filter.depth === 1 ? container.childCount : countRows(session, matches.rows);
+export async function countMatches(session: Session, matches: Matches): Promise<number> {
+  return matches.count ?? countRows(session, matches.rows);
+}
+
+/** Whether it is less work to sort this many of a container's children than to go through all until a page is full. */
+export function isSparse(count: number, container: Node): boolean {
+  return count * count < USUAL_PAGE * container.childCount;
+}
+
+const anyOf = ({ sources }: Visible) => sql.join(sources, sql` union all `);
+
+/** Whether fewer nodes show than a condition's `source` has. */
+async function isNarrower(session: Session, visible: Visible, count: number | undefined, source: SQL) {
+  const sizeOf = (rows: SQL, most: number) => countRows(session, sql`from (${rows} limit ${most}) as probe`);
+  if (count !== undefined) return (await sizeOf(source, count + 1)) > count;
+  const most = await sizeOf(source, 10 * PROBE_ROWS);
+  return (await sizeOf(anyOf(visible), most)) < most;
 }
 
 export async function countRows(session: Session, rows: SQL): Promise<number> {

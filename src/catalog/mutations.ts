@@ -3,10 +3,11 @@ import { BeamtileError, invalid, notFound } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import type { Spec, StructureFamily } from "../model/structure.ts";
-import { type Searchable, termsOf } from "../model/terms.ts";
+import { FIELDS, type Searchable, termsOf } from "../model/terms.ts";
 import type { Transaction } from "./catalog.ts";
 import { prepared, type Session } from "./database.ts";
-import { blankNode, isBelow, MAX_PATH_BYTES, type Node, nodeById, searchableOf } from "./nodes.ts";
+import { accessTermsOf, addAccessTerms, labelOf, labelText, passUp, relabel } from "./labels.ts";
+import { blankNode, isBelow, keysOf, MAX_PATH_BYTES, type Node, nodeById, searchableOf } from "./nodes.ts";
 import { insertSources, type NewSource, rewriteSource } from "./sources.ts";
 
 export const MAX_METADATA_BYTES = 16 * 1024 * 1024;
@@ -52,7 +53,9 @@ export async function createNodes(transaction: Transaction, parent: Node, childr
   if (children.length === 0) return [];
   // This also locks the parent, so that children get their ids in the order of their commits.
   if (!(await touchParent(transaction, parent.id, children.length))) throw notFound("The container has been deleted.");
-  const created: Node[] = [];
+  // The parent's label may have changed before it was locked.
+ const labelled = transaction.labeller && parent.sourceVersion === 0 && (await nodeById(transaction, parent.id));
+ const created: Node[] = [];
   const terms: ReturnType<typeof termRows>[] = [];
   const sources: [number, NewSource][] = [];
   for (const child of children) {
@@ -64,8 +67,8 @@ export async function createNodes(transaction: Transaction, parent: Node, childr
       ...annotationColumns(child),
       ...(data && { ...dataColumns(data), sourceVersion: 1 }),
       ...(child.mirrored && { ...child.mirrored, isMirror: true }),
-      parentId: parent.id,
-      key,
+      ...(labelled && { label: labelText(transaction.labeller, { ...child, keys: [...keysOf(parent), key] }, labelled) }),
+parentId: parent.id, key,
       path: `${parent.path}/${key}`,
       depth: parent.depth + 1,
     };
@@ -78,7 +81,8 @@ export async function createNodes(transaction: Transaction, parent: Node, childr
     transaction.changes.push({ type: "created", node });
   }
   await transaction.insertMany(transaction.tables.terms, terms.flat());
-  await insertSources(transaction, sources);
+  if (labelled) await addAccessTerms(transaction, parent, created);
+await insertSources(transaction, sources);
   return created;
 }
 
@@ -95,8 +99,9 @@ export async function lockNode(
 
 /** Replaces some of the annotations of a node from `lockNode`. */
 export async function annotateNode(transaction: Transaction, node: Node, changes: Partial<Annotations>): Promise<Node> {
-  const updated = await updateRow(transaction, node, annotationColumns({ ...searchableOf(node), ...changes }));
-  await reindex(transaction, updated);
+  let updated = await updateRow(transaction, node, annotationColumns({ ...searchableOf(node), ...changes }));
+ await reindex(transaction, updated);
+if (transaction.labeller) updated = await relabel(transaction, updated);
   transaction.changes.push({ type: "metadata-updated", node: updated });
   return updated;
 }
@@ -119,9 +124,11 @@ export async function replaceData(
 export async function deleteNode(transaction: Transaction, node: Node): Promise<void> {
   if (node.parentId === null) throw new BeamtileError("not-allowed", "The root cannot be deleted.");
   const subtree = sql`select id from nodes where ${isBelow(node)} union all select id from nodes where id = ${node.id}`;
-  await transaction.query(sql`delete from terms where node_id in (${subtree})`);
+  const access = node.label === null ? [] : await accessTermsOf(transaction, node);
+await transaction.query(sql`delete from terms where node_id in (${subtree})`);
   await transaction.query(sql`delete from nodes where id in (${subtree})`);
   await touchParent(transaction, node.parentId, -1);
+await passUp(transaction, node.parentId, access);
   transaction.changes.push({ type: "deleted", node });
 }
 
@@ -152,13 +159,15 @@ async function updateRow({ orm, tables: { nodes } }: Session, node: Node, column
   return { ...node, ...changes };
 }
 
-function termRows({ id: nodeId, parentId }: Node, searchable: Searchable) {
-  return parentId === null ? [] : termsOf(searchable).map((term) => ({ ...term, parentId, nodeId }));
+function termRows(node: Node, own: Searchable) {
+const { id: nodeId, parentId } = node;
+const searchable = node.label === null ? own : { ...own, accessTags: labelOf(node).tags };
+ return parentId === null ? [] : termsOf(searchable).map((term) => ({ ...term, parentId, nodeId }));
 }
 
 async function reindex(session: Session, node: Node): Promise<void> {
   if (node.parentId === null) return;
-  await session.query(sql`delete from terms where node_id = ${node.id}`);
+  await session.query(sql`delete from terms where node_id = ${node.id} and field <> ${FIELDS.access}`);
   await session.insertMany(session.tables.terms, termRows(node, searchableOf(node)));
   await touchParent(session, node.parentId, 0);
 }

@@ -1,4 +1,4 @@
-import { eq, inArray, sql } from "drizzle-orm";
+import { and, eq, inArray, type SQL, sql } from "drizzle-orm";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import type { Searchable } from "../model/terms.ts";
@@ -39,7 +39,7 @@ export function blankNode(): Omit<Node, "id"> {
     family: "container",
     metadata: "{}",
     specs: "[]",
-    accessTags: "[]",
+    accessTags: "[]", label: null,
     structure: null,
     isMirror: false,
     childCount: 0,
@@ -113,7 +113,7 @@ export function descendantsOf(
   session: Session,
   top: Node,
   limit: number,
-  childKeys?: readonly string[],
+  childKeys?: readonly string[], isWanted?: SQL,
 ): Promise<Node[]> {
   const { nodes } = session.tables;
   const paths = childKeys?.filter((key) => !key.includes("\0")).map((key) => `${top.path}/${key}`);
@@ -125,7 +125,7 @@ export function descendantsOf(
   return session.orm
     .select()
     .from(nodes)
-    .where(chosen ?? isBelow(top))
+    .where(and(chosen ?? isBelow(top), isWanted))
     .orderBy(nodes.id)
     .limit(limit);
 }

@@ -10,8 +10,9 @@ import {
   type Position,
 } from "../model/search.ts";
 import { prepared, type Session } from "./database.ts";
-import { countMatches, countRows, findMatches, type Matches } from "./matches.ts";
+import { countMatches, countRows, findMatches, isSparse, type Matches } from "./matches.ts";
 import { type Node, nodesById } from "./nodes.ts";
+import type { Sight } from "./sight.ts";
 
 // With more matches than this, walking the sort key's index beats sorting them.
 const MOST_TO_SORT = 500;
@@ -30,18 +31,16 @@ export async function searchNodes(
   session: Session,
   container: Node,
   filter: Filter,
-  page: PageRequest,
-): Promise<Page<Node>> {
+  page: PageRequest, sight?: Sight): Promise<Page<Node>> {
   const order = orderOf(page.sort);
   const after = page.cursor === undefined ? undefined : decodeCursor(page.cursor, order.fields.length);
-  const matches = await findMatches(session, container, filter);
-  const count = await countMatches(session, container, filter, matches);
+  const matches = await findMatches(session, container, filter, sight);
+  const count = await countMatches(session, matches);
   if (page.limit === 0 || count === 0) return { entries: [], count, next: undefined };
 
   const listing = { session, matches, order, after };
   const rows =
-    order.fields.length === 1 && filter.depth === 1 && count > MOST_TO_SORT
-      ? (await walkIndex(listing, container, page.offset + page.limit + 1)).slice(page.offset)
+    order.fields.length === 1 && filter.depth === 1 && count > MOST_TO_SORT && !(sight && isSparse(count, container)) ? (await walkIndex(listing, container, page.offset + page.limit + 1)).slice(page.offset)
       : await sortMatches(listing, page.offset, page.limit + 1);
   const taken = rows.slice(0, page.limit);
   const last = rows.length > page.limit ? taken.at(-1) : undefined;

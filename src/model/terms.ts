@@ -26,6 +26,8 @@ export const FIELDS = {
   spec: "s",
   specList: "S",
   accessTag: "t",
+  /** See catalog/labels.ts. */
+  access: "a",
   metadata: (path: string) => `m${shorten(escapeText(path))}`,
   member: (path: string) => `e${shorten(escapeText(path))}`,
 } as const;

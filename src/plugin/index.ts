@@ -10,6 +10,7 @@ export * from "../model/strided.ts";
 export type { Spec } from "../model/structure.ts";
 export * from "../model/text.ts";
 export * from "../model/typed-arrays.ts";
+export type * from "./access.ts";
 export type * from "./adapter.ts";
 export type * from "./analysis.ts";
 export * from "./arrays.ts";

@@ -1,3 +1,4 @@
+import type { AccessPolicyFactory } from "./access.ts";
 import type { Adapter, MediaTypeHook } from "./adapter.ts";
 import type { Analysis } from "./analysis.ts";
 import type { AuthenticatorFactory } from "./authenticator.ts";
@@ -18,6 +19,8 @@ export interface Plugin {
   validators?: Readonly<Record<string, Validator>>;
   /** By the name that a provider's `authenticator` gives in the config. */
   authenticators?: Readonly<Record<string, AuthenticatorFactory>>;
+  /** By the name that `access_control.access_policy` gives in the config. */
+  accessPolicies?: Readonly<Record<string, AccessPolicyFactory>>;
 }
 
 export function definePlugin(plugin: Plugin): Plugin {

@@ -20,7 +20,9 @@ export function defineTables(kit: Kit) {
       metadata: text("metadata").notNull(),
       specs: text("specs").notNull(),
       accessTags: text("access_tags").notNull(),
-      /** Null for a container whose children are in the catalog. */
+      /** What the access policy makes of the node, if it labels nodes: see labels.ts. */
+ label: text("label"),
+/** Null for a container whose children are in the catalog. */
       structure: text("structure"),
       /** See mirrors.ts. */
       isMirror: boolean("is_mirror").notNull().default(false),
@@ -59,7 +61,10 @@ export function defineTables(kit: Kit) {
     ],
   );
 
-  const dataSources = table(
+  /** At most one row, which names the rules that the nodes' labels follow. */
+ const labelling = table("labelling", { edition: text("edition").primaryKey() });
+
+const dataSources = table(
     "data_sources",
     {
       id: id(),
@@ -184,8 +189,7 @@ export function defineTables(kit: Kit) {
 
   return {
     nodes,
-    terms,
-    dataSources,
+    terms, labelling, dataSources,
     assets,
     appends,
     discards,

@@ -1,0 +1,68 @@
+import type { JsonObject } from "../model/json.ts";
+import type { Label, Labeller } from "../model/label.ts";
+import type { Log } from "../model/log.ts";
+import type { Awaitable } from "./nodes.ts";
+
+export type { Label, Labelled, Labeller } from "../model/label.ts";
+
+/** Who is asking. */
+export interface Asker {
+  isAdmin: boolean;
+  /** What the credential allows. No policy can add to it. */
+  scopes: ReadonlySet<string>;
+  /** The only tags that an API key may act on, if it is restricted. */
+  accessTags?: ReadonlySet<string> | undefined;
+  /** Absent for an anonymous caller, and for the single-user key. */
+  principal?:
+    | {
+        uuid: string;
+        type: "user" | "service";
+        identities: readonly { provider: string; id: string; groups: readonly string[] }[];
+      }
+    | undefined;
+}
+
+/** The scopes that someone has on nodes. It is data, not a test, so that the catalog can search by it. */
+export interface Grant {
+  /** On the nodes that have each tag. */
+  tags?: ReadonlyMap<string, ReadonlySet<string>>;
+  /** On every node. */
+  everywhere?: readonly string[];
+  /** On the root alone. */
+  root?: readonly string[];
+}
+
+/** A node that is being created or edited. */
+export interface AccessChange {
+  /** Absent for a new node. Without a labeller, a label holds just the node's own tags. */
+  before?: { accessTags: readonly string[]; label: Label } | undefined;
+  /** The tags that the client asks for. Absent if it names none, or those that the node has. */
+  requested: readonly string[] | undefined;
+  /** The label that the node would have after the change, with these as its own tags. */
+  labelWith(accessTags: readonly string[]): Label;
+}
+
+/** Decides who may see and do what. The server applies it to every route, and to every query of the catalog. */
+export interface AccessPolicy {
+  /** The answer is kept until the policy calls `changed`. */
+  grantOf(asker: Asker): Awaitable<Grant>;
+  /**
+   * The node's own tags after a change. It refuses by throwing a `forbidden` error.
+   * Without it, only admins may set tags.
+   */
+  approve?(asker: Asker, change: AccessChange): Awaitable<readonly string[]>;
+  /** For tags that follow from a node's place or metadata. All nodes are labelled again when `edition` changes. */
+  labelling?: { edition: string; label: Labeller } | undefined;
+  close?(): void;
+}
+
+export interface AccessPolicyContext {
+  /** Where relative paths in the arguments start: the config file's folder. */
+  folder: string;
+  log: Log;
+  /** Tells the server that grants or labelling have changed. It resolves when all nodes' labels are up to date. */
+  changed(): Promise<void>;
+}
+
+/** Makes a policy from the config's `access_control.args`. */
+export type AccessPolicyFactory = (args: JsonObject, context: AccessPolicyContext) => Awaitable<AccessPolicy>;
