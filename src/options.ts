@@ -1,3 +1,4 @@
+import type { AccessOptions } from "./auth/access/access.ts";
 import type { Annotations } from "./catalog/mutations.ts";
 import type { Log } from "./model/log.ts";
 import type { AnalysisDefaults } from "./reading/analysis-parameters.ts";
@@ -57,6 +58,8 @@ export interface ServerOptions extends TreeOptions, SpecOptions {
   apiKey?: string | undefined;
   /** Let anyone read. */
   public?: boolean | undefined;
+  /** Who may see and do what. Without a policy, a scope holds on every node. */
+  access?: AccessOptions | undefined;
   /** Origins whose pages may call the API. */
   allowOrigins?: readonly string[] | undefined;
   /** The most data in one reply: 300,000,000 bytes by default. */

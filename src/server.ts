@@ -1,6 +1,7 @@
 import { hash } from "node:crypto";
 import type { AddressInfo } from "node:net";
 import { resolve } from "node:path";
+import { Access } from "./auth/access/access.ts";
 import { newSecret } from "./auth/secrets.ts";
 import { SingleUser } from "./auth/single-user.ts";
 import { createApp } from "./http/app.ts";
@@ -69,6 +70,8 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const plugins = pluginSetupOf(options);
   const registry = await Registry.load(plugins);
   const trees = await openTrees(treeOptions, (catalog) => onClose(() => catalog.close()));
+  const access = await Access.open(options.access, registry.plugins, trees, log);
+  onClose(() => access?.close());
   const pool = new Pool({ plugins, readable, threads: options.threads, deadlineMs: options.readDeadlineMs });
 
   const indexers = new Map<Mount, Indexer>();
@@ -94,7 +97,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const auth = new SingleUser(apiKey, options.public ?? false);
   const app = createApp({
     settings,
-    tree: new Tree(trees, pool),
+    tree: new Tree(trees, pool, access),
     writer,
     pool,
     registry,

@@ -18,7 +18,7 @@ export interface Change {
 export interface Transaction extends Session {
   /** What has been done so far. Listeners hear of it after the commit. */
   changes: Change[];
- labeller: Labeller | undefined;
+  labeller: Labeller | undefined;
 }
 
 export type ChangeListener = (changes: readonly Change[]) => void;
@@ -28,8 +28,8 @@ export type Recorder = (transaction: Transaction) => Promise<() => void>;
 
 /** One tree of nodes in one database. The functions of this folder work on its sessions. */
 export class Catalog {
-/** Labels nodes as they are created and edited. The access policy sets it. */
- labeller: Labeller | undefined;
+  /** Labels nodes as they are created and edited. The access policy sets it. */
+  labeller: Labeller | undefined;
   recorder: Recorder | undefined;
   private readonly listeners = new Set<ChangeListener>();
 

@@ -8,7 +8,13 @@ import { type Node, nodesById, searchableOf } from "./nodes.ts";
 import type { Sight } from "./sight.ts";
 
 /** The distinct values of each single-valued field, among the nodes that a filter finds. */
-export async function facetsOf(session: Session, container: Node, filter: Filter, fields: string[], sight?: Sight): Promise<Facet[]> {
+export async function facetsOf(
+  session: Session,
+  container: Node,
+  filter: Filter,
+  fields: string[],
+  sight?: Sight,
+): Promise<Facet[]> {
   const matches = await findMatches(session, container, filter, sight);
   const total = await countMatches(session, matches);
   const among = matches.isEverything ? matches.scope : sql`node_id in (select candidate.node_id ${matches.rows})`;

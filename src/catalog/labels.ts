@@ -4,7 +4,7 @@ import { encodeValue } from "../model/term-values.ts";
 import { FIELDS } from "../model/terms.ts";
 import type { Catalog, Transaction } from "./catalog.ts";
 import type { Session } from "./database.ts";
-import { keysOf, type Node, nearestNode, nodeById, searchableOf } from "./nodes.ts";
+import { keysOf, type Node, nearestNode, nodeById, pathOf, searchableOf } from "./nodes.ts";
 import { FIRST_TAG } from "./sight.ts";
 
 // A labelled node has an access term for each of its label's tags, and one for the time when it becomes public.
@@ -17,6 +17,17 @@ type InTransaction = <Result>(work: (transaction: Transaction) => Promise<Result
 /** A node that no policy has labelled goes by its own tags. */
 export function labelOf({ label, accessTags }: Pick<Node, "label" | "accessTags">): Label {
   return label === null ? { tags: JSON.parse(accessTags) } : JSON.parse(label);
+}
+
+/** All that decides access to the nodes above this one, from the root down. */
+export function ancestorsOf(
+  session: Session,
+  node: Node,
+): Promise<Pick<Node, "id" | "depth" | "accessTags" | "label">[]> {
+  const keys = keysOf(node);
+  const paths = keys.map((_, depth) => pathOf(keys.slice(0, depth)));
+  return session.query(sql`
+    select id, depth, access_tags as "accessTags", label from nodes where path in ${paths} order by depth`);
 }
 
 export function labelText(labeller: Labeller | undefined, node: Labelled, parent: Node | undefined): string | null {
@@ -34,7 +45,13 @@ function accessValuesOf(node: Node): string[] {
 }
 
 function termRows(node: Node, field: string, values: Iterable<string>) {
-  return Array.from(values, (value) => ({ parentId: node.parentId as number, field, value, nodeId: node.id, longText: null }));
+  return Array.from(values, (value) => ({
+    parentId: node.parentId as number,
+    field,
+    value,
+    nodeId: node.id,
+    longText: null,
+  }));
 }
 
 /** Gives access terms to children of `parent` that have just been labelled, and passes them up. */
@@ -100,7 +117,8 @@ export async function relabel(transaction: Transaction, node: Node): Promise<Nod
   const before = await accessTermsOf(transaction, node);
   await store(transaction, [labelled]);
   await relabelBelow((work) => work(transaction), labelled, false);
-  if (parent) await passUp(transaction, parent.id, [...new Set([...before, ...(await accessTermsOf(transaction, node))])]);
+  if (parent)
+    await passUp(transaction, parent.id, [...new Set([...before, ...(await accessTermsOf(transaction, node))])]);
   return labelled;
 }
 
@@ -116,7 +134,10 @@ async function store(session: Session, nodes: Node[]): Promise<void> {
   await touch(session, first.parentId);
   await session.query(sql`
     delete from terms where field in (${FIELDS.access}, ${FIELDS.accessTag})
-    and node_id in (${session.listOf(nodes.map(({ id }) => id), "bigint")})`);
+    and node_id in (${session.listOf(
+      nodes.map(({ id }) => id),
+      "bigint",
+    )})`);
   const terms = nodes.flatMap((node) => [
     ...termRows(node, FIELDS.accessTag, new Set(labelOf(node).tags.map(encodeValue))),
     ...termRows(node, FIELDS.access, accessValuesOf(node)),

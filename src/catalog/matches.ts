@@ -29,8 +29,8 @@ export interface Matches {
   /** `from ... where ...`, with one row `candidate.node_id` for each match. */
   rows: SQL;
   isEverything: boolean;
-/** How many there are, where that is known without asking. */
-count: number | undefined;
+  /** How many there are, where that is known without asking. */
+  count: number | undefined;
 }
 
 export async function findMatches(session: Session, container: Node, filter: Filter, sight?: Sight): Promise<Matches> {

@@ -54,8 +54,8 @@ export async function createNodes(transaction: Transaction, parent: Node, childr
   // This also locks the parent, so that children get their ids in the order of their commits.
   if (!(await touchParent(transaction, parent.id, children.length))) throw notFound("The container has been deleted.");
   // The parent's label may have changed before it was locked.
- const labelled = transaction.labeller && parent.sourceVersion === 0 && (await nodeById(transaction, parent.id));
- const created: Node[] = [];
+  const labelled = transaction.labeller && parent.sourceVersion === 0 && (await nodeById(transaction, parent.id));
+  const created: Node[] = [];
   const terms: ReturnType<typeof termRows>[] = [];
   const sources: [number, NewSource][] = [];
   for (const child of children) {
@@ -67,8 +67,11 @@ export async function createNodes(transaction: Transaction, parent: Node, childr
       ...annotationColumns(child),
       ...(data && { ...dataColumns(data), sourceVersion: 1 }),
       ...(child.mirrored && { ...child.mirrored, isMirror: true }),
-      ...(labelled && { label: labelText(transaction.labeller, { ...child, keys: [...keysOf(parent), key] }, labelled) }),
-parentId: parent.id, key,
+      ...(labelled && {
+        label: labelText(transaction.labeller, { ...child, keys: [...keysOf(parent), key] }, labelled),
+      }),
+      parentId: parent.id,
+      key,
       path: `${parent.path}/${key}`,
       depth: parent.depth + 1,
     };
@@ -82,7 +85,7 @@ parentId: parent.id, key,
   }
   await transaction.insertMany(transaction.tables.terms, terms.flat());
   if (labelled) await addAccessTerms(transaction, parent, created);
-await insertSources(transaction, sources);
+  await insertSources(transaction, sources);
   return created;
 }
 
@@ -100,8 +103,8 @@ export async function lockNode(
 /** Replaces some of the annotations of a node from `lockNode`. */
 export async function annotateNode(transaction: Transaction, node: Node, changes: Partial<Annotations>): Promise<Node> {
   let updated = await updateRow(transaction, node, annotationColumns({ ...searchableOf(node), ...changes }));
- await reindex(transaction, updated);
-if (transaction.labeller) updated = await relabel(transaction, updated);
+  await reindex(transaction, updated);
+  if (transaction.labeller) updated = await relabel(transaction, updated);
   transaction.changes.push({ type: "metadata-updated", node: updated });
   return updated;
 }
@@ -125,10 +128,10 @@ export async function deleteNode(transaction: Transaction, node: Node): Promise<
   if (node.parentId === null) throw new BeamtileError("not-allowed", "The root cannot be deleted.");
   const subtree = sql`select id from nodes where ${isBelow(node)} union all select id from nodes where id = ${node.id}`;
   const access = node.label === null ? [] : await accessTermsOf(transaction, node);
-await transaction.query(sql`delete from terms where node_id in (${subtree})`);
+  await transaction.query(sql`delete from terms where node_id in (${subtree})`);
   await transaction.query(sql`delete from nodes where id in (${subtree})`);
   await touchParent(transaction, node.parentId, -1);
-await passUp(transaction, node.parentId, access);
+  await passUp(transaction, node.parentId, access);
   transaction.changes.push({ type: "deleted", node });
 }
 
@@ -160,9 +163,9 @@ async function updateRow({ orm, tables: { nodes } }: Session, node: Node, column
 }
 
 function termRows(node: Node, own: Searchable) {
-const { id: nodeId, parentId } = node;
-const searchable = node.label === null ? own : { ...own, accessTags: labelOf(node).tags };
- return parentId === null ? [] : termsOf(searchable).map((term) => ({ ...term, parentId, nodeId }));
+  const { id: nodeId, parentId } = node;
+  const searchable = node.label === null ? own : { ...own, accessTags: labelOf(node).tags };
+  return parentId === null ? [] : termsOf(searchable).map((term) => ({ ...term, parentId, nodeId }));
 }
 
 async function reindex(session: Session, node: Node): Promise<void> {

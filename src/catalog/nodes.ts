@@ -39,7 +39,8 @@ export function blankNode(): Omit<Node, "id"> {
     family: "container",
     metadata: "{}",
     specs: "[]",
-    accessTags: "[]", label: null,
+    accessTags: "[]",
+    label: null,
     structure: null,
     isMirror: false,
     childCount: 0,
@@ -113,7 +114,8 @@ export function descendantsOf(
   session: Session,
   top: Node,
   limit: number,
-  childKeys?: readonly string[], isWanted?: SQL,
+  childKeys?: readonly string[],
+  isWanted?: SQL,
 ): Promise<Node[]> {
   const { nodes } = session.tables;
   const paths = childKeys?.filter((key) => !key.includes("\0")).map((key) => `${top.path}/${key}`);

@@ -31,7 +31,9 @@ export async function searchNodes(
   session: Session,
   container: Node,
   filter: Filter,
-  page: PageRequest, sight?: Sight): Promise<Page<Node>> {
+  page: PageRequest,
+  sight?: Sight,
+): Promise<Page<Node>> {
   const order = orderOf(page.sort);
   const after = page.cursor === undefined ? undefined : decodeCursor(page.cursor, order.fields.length);
   const matches = await findMatches(session, container, filter, sight);
@@ -40,7 +42,8 @@ export async function searchNodes(
 
   const listing = { session, matches, order, after };
   const rows =
-    order.fields.length === 1 && filter.depth === 1 && count > MOST_TO_SORT && !(sight && isSparse(count, container)) ? (await walkIndex(listing, container, page.offset + page.limit + 1)).slice(page.offset)
+    order.fields.length === 1 && filter.depth === 1 && count > MOST_TO_SORT && !(sight && isSparse(count, container))
+      ? (await walkIndex(listing, container, page.offset + page.limit + 1)).slice(page.offset)
       : await sortMatches(listing, page.offset, page.limit + 1);
   const taken = rows.slice(0, page.limit);
   const last = rows.length > page.limit ? taken.at(-1) : undefined;

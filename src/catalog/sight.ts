@@ -90,10 +90,13 @@ const knownCounts = prepared(() => new LRUCache<string, number>({ max: 100_000 }
 export async function countVisible(session: Session, containers: readonly Node[], sight: Sight): Promise<number[]> {
   const known = knownCounts(session);
   const keyOf = ({ id, childrenVersion }: Node) => `${id} ${childrenVersion} ${sight.key}`;
-  const counts = containers.map((node) => (node.childCount === 0 ? 0 : known.get(keyOf(node))));
+  const counts = containers.map((node) =>
+    node.childCount === 0 || node.sourceVersion > 0 ? 0 : known.get(keyOf(node)),
+  );
   const unknown = containers.filter((_, at) => counts[at] === undefined).map(({ id }) => id);
   if (unknown.length === 0) return counts as number[];
-  const scope = unknown.length === 1 ? sql`parent_id = ${unknown[0]}` : sql`parent_id in (${session.listOf(unknown, "bigint")})`;
+  const scope =
+    unknown.length === 1 ? sql`parent_id = ${unknown[0]}` : sql`parent_id in (${session.listOf(unknown, "bigint")})`;
   const sources = rowsOf(session, scope, sight, sql`parent_id, node_id`, sql`parent_id, id`);
   const rows = await session.query<{ parent_id: number; count: number }>(sql`
     select parent_id, count(distinct node_id) as count from (${sql.join(sources, sql` union all `)}) as seen

@@ -1,6 +1,6 @@
 import type { HttpBindings } from "@hono/node-server";
 import type { Context as HonoContext } from "hono";
-import type { Auth, Caller } from "../auth/scopes.ts";
+import type { Auth, Caller, Scope } from "../auth/scopes.ts";
 import type { Indexer } from "../indexing/indexer.ts";
 import type { Log } from "../model/log.ts";
 import type { Confinement } from "../reading/confinement.ts";
@@ -44,6 +44,8 @@ export interface Env {
     /** The request's query, parsed once. */
     query: URLSearchParams;
     caller: Caller;
+    /** The route's scopes. */
+    needs: readonly Scope[];
     /** The keys after a route's fixed part. */
     keys: string[];
   };

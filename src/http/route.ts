@@ -33,6 +33,7 @@ export function resource(routes: readonly Route[], services: Services): Hono<Env
 
 function requireScopes(c: Context, caller: Caller, scopes: readonly Scope[]): void {
   c.set("caller", caller);
+  c.set("needs", scopes);
   const held = caller.scopes;
   if (scopes.every((scope) => held.has(scope))) return;
   c.header("WWW-Authenticate", `Bearer scope="${scopes.join(" ")}"`);
@@ -54,7 +55,10 @@ function decodeKeys(path: string): string[] {
   }
 }
 
-/** The place that the request's path names. Every route that takes a node's path finds it here. */
+/**
+ * The place that the request's path names. Every route that takes a node's path finds it here,
+ * where the access policy hides the node or checks the route's scopes on it.
+ */
 export function locate(c: Context, { tree }: Services, keys = c.get("keys")): Promise<Place> {
-  return tree.locate(keys);
+  return tree.locateFor(c.get("caller"), c.get("needs"), keys);
 }

@@ -36,6 +36,7 @@ export interface Grant {
 export interface AccessChange {
   /** Absent for a new node. Without a labeller, a label holds just the node's own tags. */
   before?: { accessTags: readonly string[]; label: Label } | undefined;
+  parent: Label | undefined;
   /** The tags that the client asks for. Absent if it names none, or those that the node has. */
   requested: readonly string[] | undefined;
   /** The label that the node would have after the change, with these as its own tags. */

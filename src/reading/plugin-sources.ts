@@ -32,6 +32,7 @@ const MEMBERS: Record<keyof Plugin, Kind> = {
   analyses: "a list",
   validators: "an object",
   authenticators: "an object",
+  accessPolicies: "an object",
 };
 
 const FAMILIES = ["array", "table", "container"] as const;

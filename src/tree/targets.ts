@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Catalog } from "../catalog/catalog.ts";
 import { descendantsOf, keysOf, type Node } from "../catalog/nodes.ts";
+import { isVisibleBelow, type Sight } from "../catalog/sight.ts";
 import { sourceOf } from "../catalog/sources.ts";
 import { badRequest, unreadable } from "../model/errors.ts";
 import { pathOfUri, sourceRef } from "../reading/source-ref.ts";
@@ -28,8 +29,9 @@ export class Targets {
   }
 
   /** A container with its descendants, or with just the children in `fields` and theirs. */
-  async ofSubtree(top: Node, fields?: readonly string[]): Promise<Target> {
-    const nodes = await descendantsOf(this.catalog.reader, top, MAX_EXPORTED_NODES + 1, fields);
+  async ofSubtree(top: Node, fields: readonly string[] | undefined, sight: Sight | undefined): Promise<Target> {
+    const isVisible = sight && (await isVisibleBelow(this.catalog.reader, top, sight));
+    const nodes = await descendantsOf(this.catalog.reader, top, MAX_EXPORTED_NODES + 1, fields, isVisible);
     if (nodes.length > MAX_EXPORTED_NODES) {
       throw badRequest(`An export holds at most ${MAX_EXPORTED_NODES} nodes. Ask for a container deeper down.`);
     }

@@ -1,14 +1,18 @@
+import type { Access } from "../auth/access/access.ts";
+import { type Caller, READ_SCOPES, type Scope } from "../auth/scopes.ts";
 import type { Catalog } from "../catalog/catalog.ts";
 import { facetsOf } from "../catalog/facets.ts";
 import { keysOf, type Node, nearestNode } from "../catalog/nodes.ts";
 import { searchNodes } from "../catalog/search.ts";
-import { notFound } from "../model/errors.ts";
+import { countVisible } from "../catalog/sight.ts";
+import { isBeamtileError, notFound } from "../model/errors.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import type { Facet, Filter, Page, PageRequest } from "../model/search.ts";
 import type { Pool } from "../reading/pool.ts";
 import type { Description, Target } from "../reading/target.ts";
 import { Targets } from "./targets.ts";
+import { admit, isUnder, type MountView, mountsIn, sightOf, type View } from "./view.ts";
 
 /** A catalog, and the path at which it is served. */
 export interface Mount {
@@ -22,6 +26,8 @@ export interface Place {
   mount: Mount;
   node: Node;
   inside: string[];
+  /** Under an access policy, who has come here. All that is reached from the place is what they may see. */
+  view: MountView | undefined;
 }
 
 export interface Entry {
@@ -38,23 +44,44 @@ export class Tree {
   constructor(
     readonly mounts: readonly Mount[],
     private readonly pool: Pool,
+    readonly access?: Access | undefined,
   ) {
     const deepestFirst = mounts.toSorted((a, b) => b.keys.length - a.keys.length);
     this.targets = new Map(deepestFirst.map((mount) => [mount, new Targets(mount.catalog, mount.keys)]));
   }
 
-  /** Whether a path that leads into a file exists is learnt only on using the place. */
-  async locate(keys: string[]): Promise<Place> {
+  /** The place that a path names for a caller, who must have these scopes on it. A hidden node is not found. */
+  locateFor(caller: Caller, needs: readonly Scope[], keys: string[]): Promise<Place> {
+    const { access } = this;
+    if (!access) return this.locate(keys, undefined);
+    return access.rightsOf(caller).then((rights) => this.locate(keys, { access, caller, rights, needs }));
+  }
+
+  /** Whether the access policy gives a caller these scopes at a path now. Streams and webhooks must keep asking. */
+  async allows(caller: Caller, needs: readonly Scope[], keys: string[]): Promise<boolean> {
+    return !this.access || (await unlessRefused(this.locateFor(caller, needs, keys))) !== undefined;
+  }
+
+  /**
+   * Without a view nothing is hidden, so on a caller's behalf pass the view of a place that they have reached.
+   * Whether a path that leads into a file exists is learnt only on using the place.
+   */
+  async locate(keys: string[], view: View | undefined): Promise<Place> {
     const mount = this.mountOf(keys);
     const own = keys.slice(mount.keys.length);
     const node = await nearestNode(mount.catalog.reader, own);
     const inside = own.slice(node.depth);
-    if (inside.length > 0 && node.sourceVersion === 0) throw notFound(`No such entry: ${keys.join("/")}`);
-    return { keys, mount, node, inside };
+    const isThere = inside.length === 0 || node.sourceVersion > 0;
+    const admitted = isThere && (view ? await admit(view, this.mounts, mount, node) : { node, view });
+    if (!admitted) throw notFound(`No such entry: ${keys.join("/")}`);
+    return { keys, mount, node: admitted.node, inside, view: admitted.view };
   }
 
   async describe(place: Place, signal?: AbortSignal): Promise<Description> {
-    if (place.inside.length === 0) return describeNode(place.node);
+    if (place.inside.length === 0) {
+      const [count] = place.view ? await childCountsOf(place, [place.node]) : [];
+      return describeNode(place.node, count);
+    }
     return this.pool.run("describe", [await this.targetOf(place)], { signal });
   }
 
@@ -65,31 +92,52 @@ export class Tree {
     keysOnly: boolean,
     signal?: AbortSignal,
   ): Promise<Page<Entry>> {
-    const { mount, node } = place;
+    const { mount, node, view } = place;
     if (node.sourceVersion === 0) {
-      const found = await searchNodes(mount.catalog.reader, node, filter, page);
-      return { ...found, entries: await Promise.all(found.entries.map((each) => this.entryOf(mount, each))) };
+      const found = await searchNodes(mount.catalog.reader, node, filter, page, sightOf(view));
+      const counts = view ? await childCountsOf(place, found.entries) : [];
+      return {
+        ...found,
+        entries: await Promise.all(found.entries.map((each, at) => this.entryOf(place, each, counts[at]))),
+      };
     }
     const found = await this.pool.run("list", [await this.targetOf(place), stringifyJson(filter), page, keysOnly], {
       signal,
     });
     const entries = found.entries.map(({ keys, description }) => ({
-      place: { mount, node, keys: [...place.keys, ...keys], inside: [...place.inside, ...keys] },
+      place: { mount, node, view, keys: [...place.keys, ...keys], inside: [...place.inside, ...keys] },
       description,
     }));
     return { ...found, entries };
   }
 
   async facets(place: Place, filter: Filter, fields: string[], signal?: AbortSignal): Promise<Facet[]> {
-    if (place.node.sourceVersion === 0) return facetsOf(place.mount.catalog.reader, place.node, filter, fields);
+    if (place.node.sourceVersion === 0)
+      return facetsOf(place.mount.catalog.reader, place.node, filter, fields, sightOf(place.view));
     const text = await this.pool.run("facets", [await this.targetOf(place), stringifyJson(filter), fields], { signal });
     return parseJson(text) as Facet[];
   }
 
   /** What a worker needs to read the node. For a catalog's container, `fields` spares loading the other children. */
-  targetOf({ mount, node, inside }: Place, fields?: readonly string[]): Promise<Target> {
+  targetOf(place: Place, fields?: readonly string[]): Promise<Target> {
+    const { mount, node, inside, view } = place;
     const targets = this.targets.get(mount) as Targets;
-    return node.sourceVersion > 0 ? targets.ofData(node, inside) : targets.ofSubtree(node, fields);
+    if (node.sourceVersion > 0) return targets.ofData(node, inside);
+    return targets.ofSubtree(node, fields, sightOf(view, READ_SCOPES)).then((top) => this.withMounts(place, top));
+  }
+
+  /** Puts other catalogs in the place of the containers that stand for them. */
+  private async withMounts(place: Place, top: Target): Promise<Target> {
+    for (const { keys } of mountsIn(this.mounts, place.mount)) {
+      if (!isUnder(keys, place.keys)) continue;
+      let holder: Target | undefined = top;
+      for (const key of keys.slice(place.keys.length))
+        holder = holder?.members?.find((each) => each.keys.at(-1) === key);
+      const inner =
+        holder && (await unlessRefused(this.locate([...keys], place.view && { ...place.view, needs: READ_SCOPES })));
+      if (holder && inner) Object.assign(holder, await this.targetOf(inner));
+    }
+    return top;
   }
 
   private mountOf(keys: readonly string[]): Mount {
@@ -97,15 +145,33 @@ export class Tree {
     throw notFound(`No such entry: ${keys.join("/")}`);
   }
 
-  private async entryOf(mount: Mount, node: Node): Promise<Entry> {
+  private async entryOf({ mount, view }: Place, node: Node, count: number | undefined): Promise<Entry> {
     const keys = [...mount.keys, ...keysOf(node)];
-    if (node.isMirror) return { place: await this.locate(keys), description: describeNode(node) };
+    const own = { place: { keys, mount, node, inside: [], view }, description: describeNode(node, count) };
+    if (!node.isMirror && this.mountOf(keys) === mount) return own;
+    const located = this.locate(keys, view && { ...view, needs: [] });
+    if (node.isMirror) return { ...own, place: { ...(await located), view } };
     // A node may only hold the place of another catalog's root.
-    const place = this.mountOf(keys) === mount ? { keys, mount, node, inside: [] } : await this.locate(keys);
-    return { place, description: describeNode(place.node) };
+    const root = await unlessRefused(located);
+    if (!root) return own;
+    const place = { ...root, view: root.view && view && { ...root.view, needs: view.needs } };
+    return { place, description: await this.describe(place) };
   }
 }
 
-function describeNode({ family, metadata, specs, structure, childCount }: Node): Description {
-  return { family, metadata, specs, structure: structure ?? `{"contents":null,"count":${childCount}}` };
+function unlessRefused(locating: Promise<Place>): Promise<Place | undefined> {
+  return locating.catch((error) => {
+    if (isBeamtileError(error) && (error.code === "not-found" || error.code === "forbidden")) return undefined;
+    throw error;
+  });
+}
+
+/** How many children the caller sees in each of some nodes of a place's catalog. Empty if none is hidden. */
+async function childCountsOf({ mount, view }: Place, nodes: Node[]): Promise<number[]> {
+  const sight = sightOf(view);
+  return sight ? countVisible(mount.catalog.reader, nodes, sight) : [];
+}
+
+function describeNode({ family, metadata, specs, structure, childCount }: Node, count = childCount): Description {
+  return { family, metadata, specs, structure: structure ?? `{"contents":null,"count":${count}}` };
 }

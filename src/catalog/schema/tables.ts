@@ -21,8 +21,8 @@ export function defineTables(kit: Kit) {
       specs: text("specs").notNull(),
       accessTags: text("access_tags").notNull(),
       /** What the access policy makes of the node, if it labels nodes: see labels.ts. */
- label: text("label"),
-/** Null for a container whose children are in the catalog. */
+      label: text("label"),
+      /** Null for a container whose children are in the catalog. */
       structure: text("structure"),
       /** See mirrors.ts. */
       isMirror: boolean("is_mirror").notNull().default(false),
@@ -62,9 +62,9 @@ export function defineTables(kit: Kit) {
   );
 
   /** At most one row, which names the rules that the nodes' labels follow. */
- const labelling = table("labelling", { edition: text("edition").primaryKey() });
+  const labelling = table("labelling", { edition: text("edition").primaryKey() });
 
-const dataSources = table(
+  const dataSources = table(
     "data_sources",
     {
       id: id(),
@@ -189,7 +189,9 @@ const dataSources = table(
 
   return {
     nodes,
-    terms, labelling, dataSources,
+    terms,
+    labelling,
+    dataSources,
     assets,
     appends,
     discards,

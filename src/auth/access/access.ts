@@ -1,0 +1,140 @@
+import pLimit from "p-limit";
+import type { Catalog } from "../../catalog/catalog.ts";
+import { editionOf, labelOf, OUTDATED, relabel, relabelAll, setEdition } from "../../catalog/labels.ts";
+import { lockNode } from "../../catalog/mutations.ts";
+import { nearestNode } from "../../catalog/nodes.ts";
+import { BeamtileError, invalid } from "../../model/errors.ts";
+import type { JsonObject } from "../../model/json.ts";
+import type { Log } from "../../model/log.ts";
+import type { AccessChange, AccessPolicy, Asker, Label, Labelled, Plugin } from "../../plugin/index.ts";
+import { audit, nameOfCaller } from "../audit.ts";
+import { type Caller, isAdmin } from "../scopes.ts";
+import { Rights } from "./rights.ts";
+
+export interface AccessOptions {
+  /** `tags`, `simple`, `proposals`, or a name among a plugin's `accessPolicies`. */
+  policy: string;
+  args?: JsonObject | undefined;
+  /** Where relative paths among the arguments start: the working folder by default. */
+  folder?: string | undefined;
+}
+
+interface Mounted {
+  keys: readonly string[];
+  catalog: Catalog;
+}
+
+/** The access policy at work: it knows each caller's rights, and keeps the catalogs' labels true to the policy. */
+export class Access {
+  private policy!: AccessPolicy;
+  private rights = new WeakMap<Caller, Rights>();
+  private edition: string | undefined;
+  private readonly inTurn = pLimit(1);
+  private readonly listeners = new Set<() => void>();
+
+  private constructor(
+    private readonly mounts: readonly Mounted[],
+    private readonly log: Log,
+  ) {}
+
+  /** Resolves when every node is labelled. Without a policy there is nothing to open. */
+  static async open(
+    options: AccessOptions | undefined,
+    plugins: readonly Plugin[],
+    mounts: readonly Mounted[],
+    log: Log,
+  ) {
+    if (!options) {
+      // Nodes will now change without being labelled.
+      for (const { catalog } of mounts) if (await editionOf(catalog.reader)) await setEdition(catalog, OUTDATED);
+      return undefined;
+    }
+    const policies = plugins.flatMap((plugin) => Object.entries(plugin.accessPolicies ?? {}));
+    const make = policies.find(([name]) => name === options.policy)?.[1];
+    if (!make) {
+      throw invalid(
+        `There is no access policy "${options.policy}". There are ${policies.map(([name]) => name).join(", ")}.`,
+      );
+    }
+    const access = new Access(mounts, log);
+    try {
+      await access.inTurn(async () => {
+        const changed = () => access.refresh();
+        access.policy = await make(options.args ?? {}, { folder: options.folder ?? process.cwd(), log, changed });
+        await access.labelNodes();
+      });
+    } catch (error) {
+      await access.close();
+      throw error;
+    }
+    return access;
+  }
+
+  async rightsOf(caller: Caller): Promise<Rights> {
+    // A grant that arrives after a change goes into the old map.
+    const known = this.rights;
+    const kept = known.get(caller);
+    if (kept) return kept;
+    const { scopes, accessTags, principal } = caller;
+    const asker = { isAdmin: isAdmin(caller), scopes, accessTags, principal };
+    const rights = new Rights(asker, await this.policy.grantOf(asker), this.policy.labelling !== undefined);
+    known.set(caller, rights);
+    return rights;
+  }
+
+  /** The label that a node would have. */
+  label(node: Labelled, parent: Label | undefined): Label {
+    return this.policy.labelling?.label(node, parent) ?? { tags: node.accessTags };
+  }
+
+  /** The node's own tags after a change, unless the policy refuses it. */
+  async approve(asker: Asker, change: AccessChange): Promise<readonly string[]> {
+    if (this.policy.approve) return this.policy.approve(asker, change);
+    if (change.requested && !asker.isAdmin) throw new BeamtileError("forbidden", "Only admins may set access tags.");
+    return change.requested ?? change.before?.accessTags ?? [];
+  }
+
+  /** Logs that a caller has changed who may use a node. */
+  record(caller: Caller, keys: readonly string[], ...states: Parameters<typeof labelOf>[0][]): void {
+    const [from, to] = states
+      .map(labelOf)
+      .map(({ tags, publicAt }) => ({ tags, public_at: publicAt && new Date(publicAt) }));
+    if (JSON.stringify(from) === JSON.stringify(to)) return;
+    audit(this.log, "access-changed", { by: nameOfCaller(caller), path: keys.join("/"), from, to });
+  }
+
+  /** Calls the listener whenever the policy has changed. Returns a function that removes it. */
+  onChange(listener: () => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  async close(): Promise<void> {
+    this.policy?.close?.();
+    await this.inTurn(() => {});
+  }
+
+  private refresh(): Promise<void> {
+    this.rights = new WeakMap();
+    return this.inTurn(async () => {
+      // Another server may have finished already, while this one still labelled new nodes in the old way.
+      if (this.policy.labelling?.edition !== this.edition) await this.labelNodes({ always: true });
+      for (const listener of this.listeners) listener();
+    });
+  }
+
+  private async labelNodes({ always = false } = {}): Promise<void> {
+    const { labelling } = this.policy;
+    for (const { keys, catalog } of this.mounts) {
+      catalog.labeller =
+        labelling && ((node, parent) => labelling.label({ ...node, keys: [...keys, ...node.keys] }, parent));
+    }
+    for (const { keys, catalog } of this.mounts) {
+      const edition = labelling && JSON.stringify([labelling.edition, keys]);
+      if (always || edition !== (await editionOf(catalog.reader))) await relabelAll(catalog, edition);
+      // The config may have changed the root's tags.
+      else await catalog.transaction(async (each) => relabel(each, await lockNode(each, await nearestNode(each, []))));
+    }
+    this.edition = labelling?.edition;
+  }
+}

@@ -1,0 +1,71 @@
+import { hash } from "node:crypto";
+import { labelOf } from "../../catalog/labels.ts";
+import type { Node } from "../../catalog/nodes.ts";
+import type { Sight } from "../../catalog/sight.ts";
+import { encodeValue } from "../../model/term-values.ts";
+import { FIELDS } from "../../model/terms.ts";
+import type { Asker, Grant, Label } from "../../plugin/index.ts";
+import { READ_SCOPES } from "../scopes.ts";
+
+export const PUBLIC_TAG = "public";
+
+/** Embargoes end on the minute, so that counts of what is public can be kept that long. */
+const MINUTE_MS = 60_000;
+const thisMinute = () => Math.floor(Date.now() / MINUTE_MS) * MINUTE_MS;
+
+export const isReading = (scope: string) => (READ_SCOPES as readonly string[]).includes(scope);
+
+/** A policy's grant to one caller, narrowed to the tags of the caller's key. */
+export class Rights {
+  private readonly tags: ReadonlyMap<string, ReadonlySet<string>>;
+  private readonly everywhere: readonly string[];
+  private readonly root: readonly string[];
+  private readonly seesReleased: boolean;
+  private readonly sights = new Map<string, Sight>();
+
+  constructor(
+    readonly asker: Asker,
+    { tags = new Map(), everywhere = [], root = [] }: Grant,
+    private readonly isLabelled: boolean,
+  ) {
+    const only = asker.accessTags;
+    this.tags = only
+      ? new Map([...only].map((tag) => [tag, new Set([...(tags.get(tag) ?? []), ...everywhere])]))
+      : tags;
+    this.everywhere = only ? [] : everywhere;
+    this.root = only ? [] : root;
+    this.seesReleased = isLabelled && (only?.has(PUBLIC_TAG) ?? true);
+  }
+
+  /** What the node itself grants, whatever is above or below it. */
+  scopesOn(node: Pick<Node, "label" | "accessTags" | "depth">): Set<string> {
+    const scopes = this.scopesBy(labelOf(node));
+    if (node.depth === 0) for (const scope of this.root) scopes.add(scope);
+    return scopes;
+  }
+
+  scopesBy({ tags, publicAt }: Label): Set<string> {
+    const scopes = new Set(this.everywhere);
+    for (const tag of tags) for (const scope of this.tags.get(tag) ?? []) scopes.add(scope);
+    if (this.seesReleased && publicAt !== undefined && publicAt <= thisMinute()) {
+      for (const scope of READ_SCOPES) scopes.add(scope);
+    }
+    return scopes;
+  }
+
+  /** The nodes on which the caller has all of these scopes. Undefined if that is all nodes. */
+  sightFor(scopes: readonly string[]): Sight | undefined {
+    const wanted = scopes.filter((scope) => !this.everywhere.includes(scope));
+    if (wanted.length === 0) return undefined;
+    const now = this.seesReleased && wanted.every(isReading) ? thisMinute() : undefined;
+    const known = this.sights.get(wanted.join());
+    if (known && known.now === now) return known;
+    const tags = [...this.tags].filter(([, held]) => wanted.every((scope) => held.has(scope)));
+    const values = tags.map(([tag]) => encodeValue(tag)).sort();
+    const audience = hash("sha256", JSON.stringify([values, now === undefined]), "base64url");
+    const field = this.isLabelled ? FIELDS.access : FIELDS.accessTag;
+    const sight = { field, values, now, also: [], key: `${audience} ${now}` };
+    this.sights.set(wanted.join(), sight);
+    return sight;
+  }
+}
