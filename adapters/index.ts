@@ -5,6 +5,7 @@ import { columns, csv, tsv } from "./columns/index.ts";
 import { hdf4 } from "./hdf4.ts";
 import { hdf5 } from "./hdf5/index.ts";
 import { ibexFit, ibexScan } from "./ibex/index.ts";
+import { isisJournal, isisLog, isisRaw, isisRun } from "./isis/index.ts";
 import { jpeg } from "./jpeg/index.ts";
 import { netcdf } from "./netcdf/index.ts";
 import { npy, npz } from "./npy/index.ts";
@@ -25,6 +26,10 @@ export const adapters: Adapter[] = [
   hdf4,
   hdf5,
   netcdf,
+  isisRun,
+  isisRaw,
+  isisLog,
+  isisJournal,
   csv,
   tsv,
   parquet,

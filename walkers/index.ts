@@ -1,7 +1,13 @@
 import type { Walker } from "beamtile/plugin";
 import { fileWalker } from "./file.ts";
+import { isisWalker } from "./isis.ts";
 import { sequenceWalker } from "./sequence.ts";
 import { zarrWalker } from "./zarr.ts";
 
 /** In the order in which they get a folder. */
-export const walkers: Record<string, Walker> = { zarr: zarrWalker, sequence: sequenceWalker, file: fileWalker };
+export const walkers: Record<string, Walker> = {
+  zarr: zarrWalker,
+  sequence: sequenceWalker,
+  isis: isisWalker,
+  file: fileWalker,
+};

@@ -9,5 +9,5 @@ export const hdf5: Adapter = {
     ...[".nxs", ".nx5", ".nx", ".nexus", ".nxspe", ".nxs_v2", ".nx.hdf", ".nxs.h5", ".nxs.pbr"],
   ],
   recognises: ({ path }) => isHdf5(path),
-  open: async (input) => (await import("./open.ts")).openHdf5(input),
+  open: async (input) => (await import("../nexus/open.ts")).openNexus(input),
 };

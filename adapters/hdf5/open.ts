@@ -17,7 +17,10 @@ const MAX_CACHED_NODES = 256;
  * followed unseen, and an error leaves the file open, with stale contents once it is rewritten.
  */
 export function openHdf5(input: AdapterInput): ContainerNode {
-  const files = new FileSet(input);
+  return hdf5Tree(new FileSet(input));
+}
+
+export function hdf5Tree(files: FileSet): ContainerNode {
   const nodes = new LRUCache<string, DataNode>({ max: MAX_CACHED_NODES });
 
   /** `lineage` is the identity of the group and of all above it. */
@@ -44,7 +47,7 @@ export function openHdf5(input: AdapterInput): ContainerNode {
     };
   }
 
-  return groupNode(files.root, "", [files.root.identity]);
+  return { ...groupNode(files.root, "", [files.root.identity]), complete: files.root.file.growing ? false : undefined };
 }
 
 async function datasetNode(files: FileSet, object: Hdf5Object): Promise<DataNode> {

@@ -88,9 +88,11 @@ export class Commit {
       await replaceData(this.transaction, node, data, { quietly: isSame });
     }
     if (data) await replaceMirrors(this.transaction, node, mirrors);
+    // A file that said it was being written, and no longer does, has been closed: it needs no quiet time.
+    const time = before.timeQuiet === null && timeComplete !== null ? 0 : timeComplete;
     await saveClaim(
       this.transaction,
-      before.isComplete ? { ...claim, isComplete: true } : this.withCompletion(claim, node, timeComplete),
+      before.isComplete ? { ...claim, isComplete: true } : this.withCompletion(claim, node, time),
     );
     this.link(draft, node);
   }

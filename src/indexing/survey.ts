@@ -84,7 +84,7 @@ export async function walk(
         layoutOf,
       });
       for (const { entries: claimed, ...claim } of claims) {
-        const name = `${walkerName}:${claim.longKey ?? claim.key}${indexing.keepExtensions ? ":long" : ""}`;
+        const name = `${walkerName}:${claim.id ?? claim.longKey ?? claim.key}${indexing.keepExtensions ? ":long" : ""}`;
         const members = claimed.flatMap((entry) => unclaimed.get(entry.name) ?? []);
         if (members.length === 0 || members.length < claimed.length || groups.has(name)) {
           throw new Error(`its claim "${claim.key}" is empty, is made twice, or has a file that is already claimed`);

@@ -10,7 +10,10 @@ export type Awaitable<Value> = Value | Promise<Value>;
 export interface NodeInfo {
   metadata?: JsonObject | undefined;
   specs?: Spec[] | undefined;
-  /** On a file's top node: whether its writer has finished. If the format does not tell, a quiet time decides. */
+  /**
+   * On a file's top node: whether its writer has finished. If the format does not tell, a quiet time decides,
+   * unless this was false before: a file that stops saying that it is unfinished is complete at once.
+   */
   complete?: boolean | undefined;
 }
 

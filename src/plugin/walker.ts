@@ -28,11 +28,10 @@ export interface Folder {
 /** Entries that make one node. */
 export interface Claim {
   key: string;
-  /**
-   * The key under `--keep-ext`, or when a namesake has `key`. It also tells the node from this walker's others,
-   * so it must stay the same while the node's files come and go. By default, `key`.
-   */
+  /** The key under `--keep-ext`, or when a namesake has `key`. By default, `key`. */
   longKey?: string;
+  /** Tells the node from this walker's others, so it must stay the same while its files come and go. By default, `longKey`. */
+  id?: string;
   /** True if `key` is not the name of a file, so that `--keep-ext` has nothing to add to it. */
   ignoresKeepExt?: boolean;
   /** The adapter gets their paths in this order. */

@@ -1,0 +1,83 @@
+import { basename } from "node:path";
+import { messageOf, unreadable } from "beamtile/plugin";
+import { faultAt, linesOf } from "../text/lines.ts";
+import { openText, readBytes, type TextSource } from "../text/source.ts";
+
+/** A log is parsed whole. */
+const MAX_LOG_BYTES = 256 * 1024 * 1024;
+const ENTRY = /^\s*(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?)(?:[ \t](.*))?$/s;
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+/** As C's and LabVIEW's formatters spell them. */
+const NOT_FINITE = /^([+-]?)(?:(nan|nan\(ind\)|1\.#(?:ind|qnan)0*)|inf(?:inity)?|1\.#inf0*)$/i;
+
+export type LogCell = number | string | null;
+
+/** The lines of a log, each as its time and the rest. */
+export interface LogText {
+  /** The last comment before the first entry, which may name the columns. */
+  heading: string;
+  /** In milliseconds on the instrument's clock, whose zone is not recorded. */
+  times: number[];
+  texts: string[];
+}
+
+/** Runs `use` on a text file that is closed afterwards: a run can have more logs than should be kept open. */
+export async function withText<Result>(path: string, use: (source: TextSource) => Result): Promise<Result> {
+  const releases: (() => void)[] = [];
+  try {
+    const source = await openText({ path, onClose: (release) => releases.push(release) });
+    if (source.size > MAX_LOG_BYTES) throw unreadable(`It is larger than the limit of ${MAX_LOG_BYTES >> 20} MiB.`);
+    return use(source);
+  } catch (error) {
+    throw unreadable(`${basename(path)} cannot be read. ${messageOf(error)}`, error);
+  } finally {
+    for (const release of releases.toReversed()) release();
+  }
+}
+
+/** A line that has no time carries on the text of the one before, as messages and some values do. */
+export function parseLog(source: TextSource): LogText {
+  const log: LogText = { heading: "", times: [], texts: [] };
+  const isEnded = source.size > 0 && /[\r\n]/.test(readBytes(source, source.size - 1, 1).toString("latin1"));
+  let [lastStamp, lastTime] = ["", Number.NaN];
+  for (const line of linesOf(source)) {
+    const { text } = line;
+    const [, stamp, rest] = ENTRY.exec(text) ?? [];
+    // The writer may be in the middle of the last line's time.
+    if (!isEnded && line.end === source.size && !rest && /^[\dT:.\s-]*$/.test(text)) break;
+    if (stamp) {
+      if (stamp !== lastStamp) [lastStamp, lastTime] = [stamp, Date.parse(`${stamp}Z`)];
+      if (Number.isNaN(lastTime)) throw faultAt(source, line.start, `starts with ${stamp}, which is not a time`);
+      log.times.push(lastTime);
+      log.texts.push(rest ?? "");
+    } else if (line.initial === "#") {
+      if (log.times.length === 0) log.heading = text.trim().slice(1);
+    } else if (line.initial !== "") {
+      if (log.times.length === 0) throw faultAt(source, line.start, "does not start with a time");
+      log.texts[log.texts.length - 1] += `\n${text.trim()}`;
+    }
+  }
+  return log;
+}
+
+/** A line of a `.log` after its time. Old files part the name from the value with spaces. */
+export function splitBlockLine(text: string): [name: string, value: string] {
+  const line = text.trimStart();
+  const end = line.includes("\t") ? line.indexOf("\t") : line.search(/\s|$/);
+  return [line.slice(0, end).trim(), line.slice(end)];
+}
+
+/** A number if it is written as one, null if it is blank, and otherwise the text. */
+export function cellOf(field: string): LogCell {
+  const text = field.trim();
+  if (NUMBER.test(text)) return Number(text);
+  const [spelling, sign, isNan] = NOT_FINITE.exec(text) ?? [];
+  if (spelling) return isNan ? Number.NaN : Number(`${sign}Infinity`);
+  return text || null;
+}
+
+/** Numbers, or the texts as they are written if any is not a number. */
+export function columnOf(fields: readonly string[]): LogCell[] {
+  const cells = fields.map(cellOf);
+  return cells.some((cell) => typeof cell === "string") ? fields.map((field) => field.trim() || null) : cells;
+}

@@ -1,0 +1,112 @@
+import { type ColumnValues, type RunMetadata, sizeOf, type TableNode, table, unreadable } from "beamtile/plugin";
+import type { Item } from "../nexus/item.ts";
+import { secondsBetween, secondsIn } from "../nexus/units.ts";
+import { givenFields, isoTime } from "../text/values.ts";
+import { type Block, type Blocks, blockValue, clockOf, countUpTo, pickRows, rowAt, rowsByTime } from "./blocks.ts";
+
+/** A log is read whole. A longer one is still in the file's own tree. */
+const MAX_LOG_ROWS = 20_000_000;
+
+type Span = Pick<RunMetadata, "start_time" | "end_time">;
+
+interface Log {
+  group: Item;
+  value: Item;
+  times: Float64Array;
+}
+
+export function blocksOfEntry(entry: Item, span: Span): Blocks {
+  const groups = [...(entry.group("selog")?.members() ?? [])].filter((item) => !item.isDataset);
+  return new Map(groups.map((group) => [group.name, blockOf(group, span)]));
+}
+
+/** A block's own `value` may be left over from another run, so its log comes first. */
+function blockOf(block: Item, span: Span): Block {
+  const valueAt = async (end: number) => {
+    const log = await logOf(block, span);
+    return blockValue(await (log ? log.value.valueAt(rowAt(log.times, end)) : block.value("value")));
+  };
+  return {
+    // One damaged log must not withhold the run. Reading its table says what is wrong.
+    valueAt: (end) => valueAt(end).catch(() => undefined),
+    table: () => tableOf(block, span),
+  };
+}
+
+async function logOf(block: Item, span: Span): Promise<Log | undefined> {
+  const group = block.group("value_log") ?? block;
+  const [time, value] = [group.dataset("time"), group.dataset("value")];
+  if (!time || !value) return undefined;
+  // Times can outnumber values.
+  const rows = Math.min(sizeOf(time.shape), value.shape[0] ?? 1);
+  return rows > 0 ? { group, value, times: (await secondsOf(time, span)).subarray(0, rows) } : undefined;
+}
+
+/** From the run's start, whatever the field counts from and in. */
+async function secondsOf(time: Item, { start_time }: Span): Promise<Float64Array> {
+  const path = time.keys.join("/");
+  if (sizeOf(time.shape) > MAX_LOG_ROWS) throw unreadable(`${path} has more than the limit of ${MAX_LOG_ROWS} rows.`);
+  const [stored, unit] = [await time.numbers(), secondsIn(time.attribute("units") ?? "s")];
+  if (!stored || !unit) throw unreadable(`${path} does not hold times in a known unit.`);
+  const offset = secondsBetween(start_time, isoTime(time.attribute("start"))) ?? 0;
+  const times = new Float64Array(stored);
+  return unit === 1 && offset === 0 ? times : times.map((value) => value * unit + offset);
+}
+
+async function tableOf(block: Item, span: Span): Promise<TableNode> {
+  const log = await logOf(block, span);
+  const alarms = log && (await alarmsOf(log.group, span));
+  const end = secondsBetween(span.start_time, span.end_time) ?? Number.POSITIVE_INFINITY;
+  const units = [log?.value, block.dataset("value"), block.dataset("setpoint")].map((item) => item?.attribute("units"));
+  const metadata = givenFields({
+    units: units.find(Boolean),
+    setpoint: blockValue(await block.value("setpoint")),
+    alarm: alarms && givenFields(alarms.at(end)),
+    ...clockOf(span.start_time),
+  });
+  return table(log ? await loggedColumns(log, alarms) : await unloggedColumns(block), { metadata });
+}
+
+async function loggedColumns({ group, value, times }: Log, alarms: Alarms | undefined) {
+  const values = sizeOf(value.shape.slice(1)) === 1 ? await value.values() : undefined;
+  if (!values) throw unreadable(`It does not log one number or text at a time. Read ${value.keys.join("/")} instead.`);
+  const rows = rowsByTime(times);
+  const time = pickRows(times, rows);
+  const columns: Record<string, ColumnValues> = { time, value: pickRows(values, rows) };
+  const valid = await group.dataset("value_valid")?.numbers();
+  if (valid && valid.length >= rows.length) columns.valid = rows.map((row) => valid[row] !== 0);
+  if (alarms) {
+    const states = Array.from(time, alarms.at);
+    columns.alarm_severity = states.map((state) => state.severity);
+    columns.alarm_status = states.map((state) => state.status);
+  }
+  return columns;
+}
+
+/** The block's own values, which have no times. */
+async function unloggedColumns(block: Item): Promise<Record<string, ColumnValues>> {
+  const values = (await block.dataset("value")?.values()) ?? [];
+  return { time: Array.from({ length: values.length }, () => null), value: values };
+}
+
+interface Alarms {
+  at(moment: number): { severity?: string | undefined; status?: string | undefined };
+}
+
+async function alarmsOf(log: Item, span: Span): Promise<Alarms | undefined> {
+  const time = log.dataset("alarm_time");
+  const [severities, statuses] = [
+    await log.dataset("alarm_severity")?.values(),
+    await log.dataset("alarm_status")?.values(),
+  ];
+  if (!time || !Array.isArray(severities) || !Array.isArray(statuses)) return undefined;
+  const times = await secondsOf(time, span);
+  const rows = rowsByTime(times);
+  const sorted = pickRows(times, rows);
+  return {
+    at(moment) {
+      const row = rows[countUpTo(sorted, moment) - 1];
+      return row === undefined ? {} : { severity: severities[row], status: statuses[row] };
+    },
+  };
+}

@@ -1,0 +1,79 @@
+import { basename } from "node:path";
+import {
+  type AdapterInput,
+  type Awaitable,
+  type ContainerNode,
+  container,
+  keepOpen,
+  mergeObjects,
+  messageOf,
+  objectFrom,
+  unreadable,
+} from "beamtile/plugin";
+import { runNode } from "./layout.ts";
+import { LogFile, runOfLogs, withLogs } from "./logs.ts";
+import { rawData } from "./raw.ts";
+import { parseRunFileName, type RunFileName } from "./signatures.ts";
+
+/** A RAW file by itself. A `.sNN` is saved while its run goes on, so it does not show the run to be complete. */
+export async function openRaw(input: AdapterInput): Promise<ContainerNode> {
+  const node = await runNode(rawData(keepOpen(input, input.path)));
+  return /\.s\d+$/i.test(input.path) ? { ...node, complete: undefined } : node;
+}
+
+/**
+ * One node of whichever of a run's files there are. Its data come from NeXus or else from RAW. A file that cannot
+ * be read, most often because it is still being copied, is named in the metadata while the others are served.
+ */
+export async function openRun(input: AdapterInput): Promise<ContainerNode> {
+  const files = input.paths.map((path) => {
+    const name = parseRunFileName(path);
+    if (!name) throw unreadable(`${basename(path)} is not named like an ISIS run's file, such as INTER00013460.log.`);
+    input.files.dependOn(path);
+    return { path, name };
+  });
+  const failures = new Map<string, unknown>();
+  const attempt = async <Result>(path: string, read: () => Awaitable<Result>) => {
+    try {
+      return await read();
+    } catch (error) {
+      failures.set(basename(path), error);
+      return undefined;
+    }
+  };
+  const fromFile = <Result>(role: RunFileName["role"], read: (path: string) => Awaitable<Result>) => {
+    const file = files.find(({ name }) => name.role === role);
+    return file && attempt(file.path, () => read(file.path));
+  };
+  const readLog = (log: LogFile) => attempt(log.path, () => log.read());
+  const logs = files
+    .filter(({ name }) => ["log", "txt"].includes(name.role))
+    .map(({ path, name }) => new LogFile(path, name));
+
+  const nexus = await fromFile("nxs", (path) => fromNexus({ ...input, path }));
+  let data = nexus?.data ?? (await fromFile("raw", (path) => rawData(keepOpen(input, path))));
+  if (data && nexus && !nexus.data) {
+    const metadata = mergeObjects(data.own.metadata, nexus.tree.metadata);
+    data.own = { ...nexus.tree, metadata, complete: true };
+  }
+  if (!data && logs[0]) {
+    const events = logs.find(({ name }) => name.subject.toLowerCase() === "icpevent");
+    const run = await runOfLogs(logs[0].name, events && (await readLog(events)));
+    const own = (await nexus?.withRuns()) ?? container({}, { complete: false });
+    data = { run, own, banks: [], monitors: [], blocks: new Map(), others: [] };
+  }
+  if (data && logs.length > 0) data = await withLogs(data, logs, readLog);
+  const node = data ? await runNode(data) : await nexus?.withRuns();
+  if (!node || failures.size === files.length) throw [...failures.values()][0];
+  if (failures.size === 0) return node;
+  const reasons = objectFrom([...failures].map(([name, error]) => [name, messageOf(error)]));
+  return { ...node, metadata: mergeObjects(node.metadata, { unreadable_files: reasons }) };
+}
+
+/** A file under a run's name may be another facility's, or one that Mantid saved. It then gives only its own tree. */
+async function fromNexus(input: AdapterInput) {
+  const [{ openFile, withRuns }, { nexusData }] = [await import("../nexus/open.ts"), await import("./nexus.ts")];
+  const { tree, root } = openFile(input);
+  const entry = root.group("raw_data_1");
+  return { tree, data: entry && (await nexusData(tree, entry)), withRuns: () => withRuns(tree, root) };
+}

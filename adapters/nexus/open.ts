@@ -1,0 +1,66 @@
+import { type AdapterInput, type ContainerNode, type RunMetadata, withRun } from "beamtile/plugin";
+import { FileSet } from "../hdf5/file-set.ts";
+import { hdf5Tree } from "../hdf5/open.ts";
+import { withBecScan } from "./bec.ts";
+import { runOfEntry } from "./entry.ts";
+import { Item } from "./item.ts";
+import { runOfCapture } from "./panda.ts";
+
+/** A file that is not NeXus may have any number of members, and is not searched to the end. */
+const MAX_MEMBERS_BEFORE_ENTRY = 32;
+const MAX_ENTRIES = 10_000;
+
+/** An HDF5 file's tree, with the runs that it holds. */
+export async function openNexus(input: AdapterInput): Promise<ContainerNode> {
+  const { tree, root } = openFile(input);
+  return withRuns(tree, root);
+}
+
+export function openFile(input: AdapterInput): { tree: ContainerNode; root: Item } {
+  const files = new FileSet(input);
+  return { tree: hdf5Tree(files), root: new Item(files) };
+}
+
+/** A fault in what describes a run must not withhold the file's data. Reading the faulty member names it. */
+export function withRuns(tree: ContainerNode, root: Item): Promise<ContainerNode> {
+  return describeRuns(tree, root).catch(() => tree);
+}
+
+async function describeRuns(tree: ContainerNode, root: Item): Promise<ContainerNode> {
+  const entries = entriesOf(root);
+  const [first] = entries.values();
+  if (entries.size <= 1) {
+    const entry = root.group("raw_data_1");
+    if (entry) {
+      const [{ nexusData }, { runNode }] = [await import("../isis/nexus.ts"), await import("../isis/layout.ts")];
+      return runNode(await nexusData(tree, entry));
+    }
+    const run = first ? await runOf(first, root) : runOfCapture(root);
+    return run ? { ...tree, metadata: withRun(tree.metadata, run) } : tree;
+  }
+  const runs = new Map<string, RunMetadata | undefined>();
+  return {
+    ...tree,
+    indexed: [...entries.keys()],
+    async get(key) {
+      const [member, entry] = [await tree.get(key), entries.get(key)];
+      if (entry && !runs.has(key)) runs.set(key, await runOf(entry, entry).catch(() => undefined));
+      const run = runs.get(key);
+      return member && run ? { ...member, metadata: withRun(member.metadata, run) } : member;
+    },
+  };
+}
+
+function entriesOf(root: Item): Map<string, Item> {
+  const entries = new Map<string, Item>();
+  for (const [index, name] of root.names().entries()) {
+    if (entries.size === MAX_ENTRIES || (entries.size === 0 && index === MAX_MEMBERS_BEFORE_ENTRY)) break;
+    const group = root.group(name);
+    if (group?.nexusClass === "NXentry") entries.set(name, group);
+  }
+  return entries;
+}
+
+async function runOf(entry: Item, node: Item): Promise<RunMetadata> {
+  return withBecScan(await runOfEntry(entry, node), entry, node);
+}
