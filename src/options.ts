@@ -1,3 +1,4 @@
+import type { ServerOptions as TlsOptions } from "node:https";
 import type { AccessOptions } from "./auth/access/access.ts";
 import type { Annotations } from "./catalog/mutations.ts";
 import type { Log } from "./model/log.ts";
@@ -52,6 +53,8 @@ export interface ServerOptions extends TreeOptions, SpecOptions {
   host?: string | undefined;
   /** By default, any that is free. */
   port?: number | undefined;
+  /** Serve HTTPS, with these options of `node:https`. */
+  tls?: TlsOptions | undefined;
   /** The prefix under which a proxy serves it. */
   rootPath?: string | undefined;
   /** By default, one is generated. */

@@ -1,12 +1,11 @@
 import { hash } from "node:crypto";
-import type { AddressInfo } from "node:net";
 import { resolve } from "node:path";
 import { Access } from "./auth/access/access.ts";
 import { newSecret } from "./auth/secrets.ts";
 import { SingleUser } from "./auth/single-user.ts";
 import { createApp } from "./http/app.ts";
 import type { HttpSettings } from "./http/context.ts";
-import { listen, stopListening } from "./http/listener.ts";
+import { listen, originOf, stopListening } from "./http/listener.ts";
 import { Indexer } from "./indexing/indexer.ts";
 import { countAllFiles, type FileCounts } from "./indexing/report.ts";
 import { invalid } from "./model/errors.ts";
@@ -14,6 +13,8 @@ import type { Log } from "./model/log.ts";
 import { openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
 import type { ServerOptions } from "./options.ts";
 import { VERSION } from "./package.ts";
+import type { ServerHandle } from "./plugin/index.ts";
+import { PluginLife } from "./plugin-life.ts";
 import { fingerprintOf, pluginSetupOf } from "./plugins.ts";
 import { Confinement } from "./reading/confinement.ts";
 import { Pool } from "./reading/pool.ts";
@@ -28,6 +29,8 @@ export interface RunningServer {
   /** Without a final slash. */
   url: string;
   apiKey: string;
+  /** Looks up, searches and reads nodes without leaving the process, as a plugin does. */
+  handle: ServerHandle;
   /** Resolves when the first pass of indexing is over. */
   indexed: Promise<void>;
   /** How many files indexing has found, and dealt with, so far. */
@@ -95,7 +98,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
 
   const writer = new Writer(new SpecRules(registry, options));
   const auth = new SingleUser(apiKey, options.public ?? false);
-  const app = createApp({
+  const services = {
     settings,
     tree: new Tree(trees, pool, access),
     writer,
@@ -105,13 +108,18 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
     indexers,
     auth,
     log,
-  });
-  const listener = await listen(app, host, options.port ?? 0, log);
+  };
+  const life = new PluginLife(createApp(services), services);
+  onClose(() => life.stop());
+  const listener = await listen(life.front, { host, port: options.port ?? 0, tls: options.tls }, log);
   onClose(() => stopListening(listener));
+  const url = originOf(listener, host) + settings.rootPath;
+  const handle = await life.start(url);
 
   const total = (count: "found" | "done") => eachIndexer(({ progress }) => progress[count]).reduce((a, b) => a + b, 0);
   return {
-    url: `http://${host.includes(":") ? `[${host}]` : host}:${(listener.address() as AddressInfo).port}${settings.rootPath}`,
+    url,
+    handle,
     apiKey,
     indexed: Promise.all(eachIndexer((indexer) => indexer.start())).then(() => pool.warm()),
     progress: () => ({ found: total("found"), done: total("done") }),

@@ -4,6 +4,7 @@ import { isBeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
 import { VERSION } from "../package.ts";
 import { addAdminCommands } from "./admin.ts";
 import { addCatalogCommands } from "./catalog.ts";
+import { addPluginCommands } from "./plugins.ts";
 import { addServeCommands } from "./serve.ts";
 
 const program = new Command("beamtile")
@@ -13,6 +14,7 @@ const program = new Command("beamtile")
 addServeCommands(program);
 addCatalogCommands(program);
 addAdminCommands(program);
+addPluginCommands(program);
 
 try {
   await program.parseAsync();

@@ -1,10 +1,10 @@
-import type { ServerOptions } from "../options.ts";
+import type { Settings } from "../config/merge.ts";
 import type { RunningServer } from "../server.ts";
-import { Terminal, type TerminalOptions } from "./terminal.ts";
+import { Terminal } from "./terminal.ts";
 
 /** Runs a server until SIGINT or SIGTERM, telling the user where it is and how indexing goes. */
-export async function runServer(options: ServerOptions, terminalOptions: TerminalOptions): Promise<void> {
-  const terminal = new Terminal(terminalOptions);
+export async function runServer({ logging = {}, ...options }: Settings): Promise<void> {
+  const terminal = new Terminal(logging);
   const { startServer } = await import("../server.ts");
   const server = await startServer({ ...options, log: terminal });
   let isStopping = false;
@@ -18,7 +18,7 @@ export async function runServer(options: ServerOptions, terminalOptions: Termina
 
   // A key that the user chose stays out of the log.
   const isGenerated = options.apiKey === undefined;
-  terminal.info(`Beamtile is serving at ${server.url}/${isGenerated ? `?api_key=${server.apiKey}` : ""}`);
+  terminal.announce(`Beamtile is serving at ${server.url}/${isGenerated ? `?api_key=${server.apiKey}` : ""}`);
   if (!(options.trees ?? [options]).some((tree) => tree.directory !== undefined)) return;
   const start = performance.now();
   await terminal.showProgress("Indexing", server.progress, server.indexed);

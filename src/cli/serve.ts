@@ -1,11 +1,11 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { mergeOptions } from "../config/merge.ts";
+import { mergeOptions, type Settings } from "../config/merge.ts";
 import { writableFolderOf } from "../config/storage.ts";
 import { invalid } from "../model/errors.ts";
 import type { ServerOptions } from "../options.ts";
 import { requireCatalog } from "./catalog.ts";
 import { runServer } from "./run-server.ts";
-import { CONFIG_ARGUMENT, type ModuleFlags, settingsOf, wholeConfig } from "./settings.ts";
+import { CONFIG_ARGUMENT, collect, type ModuleFlags, settingsOf, warn, wholeConfig } from "./settings.ts";
 
 interface ServeFlags extends ModuleFlags {
   host?: string;
@@ -16,6 +16,7 @@ interface ServeFlags extends ModuleFlags {
 
   verbose?: boolean;
   logTimestamps?: boolean;
+  logConfig?: string;
 }
 
 interface DirectoryFlags extends ServeFlags {
@@ -117,6 +118,7 @@ function withServeFlags(command: Command): Command {
     .option("--api-key <key>", "the API key (default: a new one at each start)")
     .option("--plugin <module>", "load a plugin; may be repeated", collect)
     .option("-v, --verbose", "say what becomes of each file")
+    .option("--log-config <file>", "take the log's level, file and times from a Python logging config")
     .option("--log-timestamps", "put the time before each line");
 }
 
@@ -125,16 +127,18 @@ async function serveWith(flags: ServeFlags, options: ServerOptions): Promise<voi
 }
 
 /** Flags beat the config and Tiled's variables. */
-function run(flags: ServeFlags, options: ServerOptions): Promise<void> {
+async function run(flags: ServeFlags, options: Settings): Promise<void> {
   const { host, port, rootPath, apiKey } = flags;
+  const logging = {
+    ...(flags.logConfig
+      ? (await import("../config/logging.ts")).readLogConfig(flags.logConfig, warn)
+      : options.logging),
+    ...(flags.verbose && ({ level: "debug" } as const)),
+    ...(flags.logTimestamps && { timestamps: true }),
+  };
   return runServer(
-    mergeOptions({ port: 8000 }, options, { host, port, rootPath, apiKey, public: flags.public }),
-    flags,
+    mergeOptions({ port: 8000 }, options, { host, port, rootPath, apiKey, public: flags.public, logging }),
   );
-}
-
-function collect(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value];
 }
 
 function collectExtension(text: string, earlier: Record<string, string> = {}): Record<string, string> {

@@ -1,7 +1,6 @@
 import { optionsFromEnvironment } from "../config/environment.ts";
-import { mergeOptions } from "../config/merge.ts";
+import { mergeOptions, type Settings } from "../config/merge.ts";
 import { invalid } from "../model/errors.ts";
-import type { ServerOptions } from "../options.ts";
 import type { PluginSource } from "../reading/plugin-sources.ts";
 
 /** The flags that name a config or modules. */
@@ -23,10 +22,14 @@ export function configPath(given: string | undefined): string {
   return given ?? (process.env.TILED_CONFIG || "config.yml");
 }
 
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
 export const warn = (message: string) => console.warn(`warning: ${message}`);
 
 /** The options of the variables, the config and the flags that name modules. Each beats those before it. */
-export async function settingsOf(flags: ModuleFlags, { hasTree = true } = {}): Promise<ServerOptions> {
+export async function settingsOf(flags: ModuleFlags, { hasTree = true } = {}): Promise<Settings> {
   const hasVariables = Object.keys(process.env).some(
     (name) => name.startsWith("TILED_") && !OTHER_VARIABLES.test(name),
   );
@@ -43,7 +46,7 @@ export async function settingsOf(flags: ModuleFlags, { hasTree = true } = {}): P
 }
 
 /** For a config that says what to serve. */
-export async function wholeConfig(path: string | undefined, flags: ModuleFlags = {}): Promise<ServerOptions> {
+export async function wholeConfig(path: string | undefined, flags: ModuleFlags = {}): Promise<Settings> {
   const config = configPath(path);
   const options = await settingsOf({ ...flags, config }, { hasTree: false });
   if (!options.trees) throw invalid(`${config} names nothing to serve. Give it the key catalog, or trees.`);

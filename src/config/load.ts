@@ -1,8 +1,7 @@
 import * as z from "zod";
-import type { ServerOptions } from "../options.ts";
 import type { Entry } from "./entry.ts";
 import { readConfigFiles } from "./files.ts";
-import { mergeOptions } from "./merge.ts";
+import { mergeOptions, type Settings } from "./merge.ts";
 import { SECTIONS } from "./sections/index.ts";
 import { Setting } from "./setting.ts";
 import { addVariables, type Environment, expandVariables } from "./variables.ts";
@@ -17,7 +16,7 @@ export interface LoadOptions {
 export const SCHEMAS: z.ZodRawShape = Object.assign({}, ...SECTIONS.map((section) => section.keys));
 
 /** The options that a config file, or a folder of them, and the `TILED_*` variables set. */
-export async function loadConfig(path: string | undefined, options: LoadOptions = {}): Promise<ServerOptions> {
+export async function loadConfig(path: string | undefined, options: LoadOptions = {}): Promise<Settings> {
   const { hasTree = false, environment = process.env, warn = console.warn } = options;
   const keys = path === undefined ? new Map<string, Entry>() : readConfigFiles(path, warn);
   const top: Entry = { origin: { file: path ?? "config", line: 1 }, value: keys };
@@ -30,7 +29,7 @@ export async function loadConfig(path: string | undefined, options: LoadOptions 
   for (const key of hasTree ? ["catalog", "trees"] : []) {
     if (values[key]) throw config.at(key).error("This command serves what it is given. Use `beamtile serve config`.");
   }
-  const layers: ServerOptions[] = [];
+  const layers: Settings[] = [];
   for (const section of SECTIONS) layers.push(await section.toOptions(values, config));
   return mergeOptions(...layers);
 }

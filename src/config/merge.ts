@@ -1,7 +1,20 @@
 import type { ServerOptions } from "../options.ts";
 
+export interface Logging {
+  /** The least that is worth a line: `info` by default. */
+  level?: "debug" | "info" | "warn" | "error" | undefined;
+  /** Where lines are added, besides the terminal. */
+  file?: string | undefined;
+  timestamps?: boolean | undefined;
+}
+
+/** What the command line, the config and the variables can set. */
+export interface Settings extends ServerOptions {
+  logging?: Logging | undefined;
+}
+
 /** A later layer beats an earlier one, except where it is undefined. Plugins, readable folders and extensions add up. */
-export function mergeOptions(...layers: ServerOptions[]): ServerOptions {
+export function mergeOptions(...layers: Settings[]): Settings {
   const defined = layers.flatMap((layer) => Object.entries(layer).filter(([, value]) => value !== undefined));
   return {
     ...Object.fromEntries(defined),

@@ -1,6 +1,6 @@
 import type * as z from "zod";
-import type { ServerOptions } from "../options.ts";
 import type { Awaitable } from "../plugin/index.ts";
+import type { Settings } from "./merge.ts";
 import type { Setting } from "./setting.ts";
 
 /**
@@ -10,7 +10,7 @@ import type { Setting } from "./setting.ts";
 export interface Section<Keys extends z.ZodRawShape = z.ZodRawShape> {
   keys: Keys;
   /** `config` is the top of the config: `config.at("a", 0).error("...")` names the file, the line and the key. */
-  toOptions(values: Partial<z.output<z.ZodObject<Keys>>>, config: Setting): Awaitable<ServerOptions>;
+  toOptions(values: Partial<z.output<z.ZodObject<Keys>>>, config: Setting): Awaitable<Settings>;
 }
 
 export function defineSection<Keys extends z.ZodRawShape>(section: Section<Keys>): Section {

@@ -53,6 +53,11 @@ export class Setting implements Naming {
     this.onWarning(`${this.origin}: ${text}`);
   }
 
+  /** Undefined if the key is absent. */
+  get given(): Entry | undefined {
+    return this.isGiven ? this.entry : undefined;
+  }
+
   /** The value just as it was written, for metadata. */
   json(): Json | undefined {
     return this.isGiven ? jsonOf(this.entry) : undefined;

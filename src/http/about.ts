@@ -18,7 +18,7 @@ export function aboutRoutes(services: Services): Route[] {
       api_version: 0,
       library_version: TILED_VERSION,
       ...formats,
-      queries: Object.keys(QUERY_FIELDS),
+      queries: [...Object.keys(QUERY_FIELDS), ...services.registry.queries.keys()],
       authentication: { required: !auth.isPublic, providers: [], links: null },
       links: { self: root + API, documentation: `${root}/openapi.json` },
       meta: { root_path: `${settings.rootPath}/api` },

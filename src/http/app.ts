@@ -13,8 +13,10 @@ import { indexingRoutes } from "./indexing.ts";
 import { metadataRoutes } from "./metadata.ts";
 import { nodeWriteRoutes } from "./node-writes.ts";
 import { openApiRoute } from "./openapi.ts";
+import { handleFailure } from "./plugin-middleware.ts";
+import { pluginRoutes } from "./plugin-routes.ts";
 import { revisionRoutes } from "./revisions.ts";
-import { type Route, resource } from "./route.ts";
+import { covers, type Route, resource } from "./route.ts";
 import { searchRoutes } from "./search.ts";
 import { tableRoutes } from "./tables.ts";
 import { API, pathWithoutRoot, rootUrl } from "./urls.ts";
@@ -36,12 +38,15 @@ const RESOURCES = [
   indexingRoutes,
 ];
 
+const UNEXPECTED = new BeamtileError("internal", "Internal server error");
+
 export function createApp(services: Services): Hono<Env> {
   const { settings } = services;
+  const app = new Hono<Env>({ getPath: (request) => pathWithoutRoot(request.url, settings.rootPath) });
   const resources = RESOURCES.map((routesOf) => routesOf(services));
+  resources.push(pluginRoutes(app, services, resources.flat()));
   resources.push([openApiRoute(services, resources.flat())]);
 
-  const app = new Hono<Env>({ getPath: (request) => pathWithoutRoot(request.url, settings.rootPath) });
   app.use(stamp(services));
   if (settings.allowOrigins.length > 0) app.use(allowOrigins(settings.allowOrigins));
   for (const routes of resources) app.route("/", resource(routes, services));
@@ -80,22 +85,17 @@ function allowOrigins(origins: readonly string[]): MiddlewareHandler<Env> {
 
 function noRoute(c: Context, routes: Route[]): BeamtileError {
   const { path, method } = c.req;
-  const allowed = routes
-    .filter((route) =>
-      route.path.endsWith("/*") ? `${path}/`.startsWith(route.path.slice(0, -1)) : route.path === path,
-    )
-    .flatMap((route) => route.methods);
+  const allowed = routes.filter((route) => covers(route.path, path)).flatMap((route) => route.methods);
   if (allowed.length === 0) return new BeamtileError("not-found", `There is no route ${path}. See /openapi.json.`);
   c.header("Allow", allowed.join(", "));
   return new BeamtileError("not-allowed", `This route does not take ${method}.`);
 }
 
-function sendError(c: Context, { log, settings }: Services, error: unknown): Response {
-  if (!isBeamtileError(error)) {
-    log.error(`${c.req.method} ${c.req.path} failed.`, error);
-    return c.json({ detail: "Internal server error" }, 500);
-  }
-  if (error.status === 401) c.header("X-Tiled-Root", rootUrl(c, settings) + API);
-  if (error.status === 429 || error.status === 503) c.header("Retry-After", "1");
-  return c.json({ detail: error.message }, error.status);
+async function sendError(c: Context, services: Services, error: unknown): Promise<Response> {
+  if (!isBeamtileError(error)) services.log.error(`${c.req.method} ${c.req.path} failed.`, error);
+  const { status, message: detail } = isBeamtileError(error) ? error : UNEXPECTED;
+  if (status === 401) c.header("X-Tiled-Root", rootUrl(c, services.settings) + API);
+  if (status === 429 || status === 503) c.header("Retry-After", "1");
+  const handled = await handleFailure(services, { request: c.req.raw, error, status, detail });
+  return handled ? c.newResponse(handled.body, handled) : c.json({ detail }, status);
 }

@@ -26,7 +26,10 @@ export function archiveRoutes(services: Services): Route[] {
 }
 
 async function sendArchive(c: Context, services: Services): Promise<Response> {
-  const filter = { queries: parseFilters(c.get("query")), depth: integerParameter(c, "max_depth", 1) ?? 1 };
+  const filter = {
+    queries: parseFilters(c.get("query"), services.registry.queries),
+    depth: integerParameter(c, "max_depth", 1) ?? 1,
+  };
   const place = await locate(c, services);
   requireRawAssets(services);
   const originals = await originalsOf(services.tree, place, filter);

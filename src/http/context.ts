@@ -1,5 +1,5 @@
 import type { HttpBindings } from "@hono/node-server";
-import type { Context as HonoContext } from "hono";
+import type { Hono, Context as HonoContext } from "hono";
 import type { Auth, Caller, Scope } from "../auth/scopes.ts";
 import type { Indexer } from "../indexing/indexer.ts";
 import type { Log } from "../model/log.ts";
@@ -36,6 +36,8 @@ export interface Services {
 export interface Bindings extends Partial<HttpBindings> {
   /** A body that the listener can send faster than as a web stream. */
   transfer?: Transfer;
+  /** For a request made inside the process, whose it is. */
+  caller?: Caller;
 }
 
 export interface Env {
@@ -52,3 +54,5 @@ export interface Env {
 }
 
 export type Context = HonoContext<Env>;
+
+export type Fetcher = Pick<Hono<Env>, "fetch">;

@@ -10,6 +10,7 @@ const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];
 
 /** Finds the API key in the query, the Authorization header or the cookie, and guards the cookie against CSRF. */
 export async function identifyCaller(c: Context, { auth }: Services): Promise<Caller> {
+  if (c.env.caller) return c.env.caller;
   const inQuery = c.get("query").get("api_key") ?? undefined;
   const given = inQuery ?? /^apikey +(.*)$/i.exec(c.req.header("authorization") ?? "")?.[1];
   const inCookie = given === undefined ? getCookie(c, API_KEY_COOKIE) : undefined;

@@ -1,11 +1,12 @@
 import { once } from "node:events";
 import { createServer, type Server } from "node:http";
+import type { ServerOptions as TlsOptions } from "node:https";
+import type { AddressInfo } from "node:net";
 import { getRequestListener, type HttpBindings } from "@hono/node-server";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
-import type { Hono } from "hono";
 import { BeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
 import type { Log } from "../model/log.ts";
-import type { Bindings, Env } from "./context.ts";
+import type { Bindings, Fetcher } from "./context.ts";
 
 /** Searches travel in the URL, and a list of keys can be long. */
 const MAX_HEADER_BYTES = 256 * 1024;
@@ -15,9 +16,18 @@ const KEEP_ALIVE_MS = 65_000;
 const STALL_MS = 10 * 60_000;
 const DRAIN_MS = 5000;
 
-export async function listen(app: Hono<Env>, host: string, port: number, log: Log): Promise<Server> {
+interface Address {
+  host: string;
+  port: number;
+  tls?: TlsOptions | undefined;
+}
+
+export async function listen(app: Fetcher, { host, port, tls }: Address, log: Log): Promise<Server> {
   const listener = getRequestListener((request, node) => answer(app, request, node as HttpBindings, log));
-  const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS }, listener);
+  const options = { maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS };
+  const server = tls
+    ? (await import("node:https")).createServer({ ...options, ...tls }, listener)
+    : createServer(options, listener);
   try {
     await once(server.listen(port, host), "listening");
     return server;
@@ -28,7 +38,12 @@ export async function listen(app: Hono<Env>, host: string, port: number, log: Lo
   }
 }
 
-async function answer(app: Hono<Env>, request: Request, node: HttpBindings, log: Log): Promise<Response> {
+export function originOf(server: Server, host: string): string {
+  const scheme = "setSecureContext" in server ? "https" : "http";
+  return `${scheme}://${host.includes(":") ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+}
+
+async function answer(app: Fetcher, request: Request, node: HttpBindings, log: Log): Promise<Response> {
   const bindings: Bindings = { incoming: node.incoming, outgoing: node.outgoing };
   const response = await app.fetch(request, bindings);
   const { transfer } = bindings;

@@ -31,6 +31,11 @@ export function resource(routes: readonly Route[], services: Services): Hono<Env
   return app;
 }
 
+/** Whether a route's path takes in another path. */
+export function covers(pattern: string, path: string): boolean {
+  return pattern.endsWith("/*") ? `${path}/`.startsWith(pattern.slice(0, -1)) : pattern === path;
+}
+
 function requireScopes(c: Context, caller: Caller, scopes: readonly Scope[]): void {
   c.set("caller", caller);
   c.set("needs", scopes);

@@ -7,6 +7,7 @@ import { departureOf } from "./data-reply.ts";
 import { envelope, sendDocument } from "./documents.ts";
 import { NODE_PARAMETERS, nodeDocument, nodeViewOf } from "./node-document.ts";
 import { flagParameter, integerParameter, listParameter, PAGE_PARAMETERS, pageParameters } from "./parameters.ts";
+import { facetsNamed, regroup } from "./plugin-facets.ts";
 import { locate, type Route } from "./route.ts";
 import { API, pageLinks } from "./urls.ts";
 
@@ -46,6 +47,7 @@ export function searchRoutes(services: Services): Route[] {
         metadata: "A metadata path. It may be repeated.",
         structure_families: "Give the distinct structure families.",
         specs: "Give the distinct lists of specs.",
+        facet: "The name of a plugin's facet. It may be repeated.",
         counts: "Count the nodes that have each value.",
       },
       handle: (c) => distinct(c, services),
@@ -63,7 +65,7 @@ async function locateContainer(c: Context, services: Services) {
 }
 
 async function search(c: Context, services: Services, depth: number): Promise<Response> {
-  const filter = { queries: parseFilters(c.get("query")), depth };
+  const filter = { queries: parseFilters(c.get("query"), services.registry.queries), depth };
   const page = pageParameters(c);
   const view = await nodeViewOf(c, services.settings);
   const place = await locateContainer(c, services);
@@ -81,23 +83,27 @@ async function search(c: Context, services: Services, depth: number): Promise<Re
 }
 
 async function distinct(c: Context, services: Services): Promise<Response> {
-  const filter = { queries: parseFilters(c.get("query")), depth: 1 };
+  const filter = { queries: parseFilters(c.get("query"), services.registry.queries), depth: 1 };
   const paths = [...new Set(listParameter(c, "metadata"))];
   const withCounts = flagParameter(c, "counts");
+  const custom = facetsNamed(services.registry, listParameter(c, "facet") ?? []);
   const fields = [
-    ...paths.map(FIELDS.metadata),
+    ...new Set([...paths, ...custom.map(({ part }) => part.key)].map(FIELDS.metadata)),
     ...(flagParameter(c, "structure_families") ? [FIELDS.family] : []),
     ...(flagParameter(c, "specs") ? [FIELDS.specList] : []),
   ];
   const facets = await services.tree.facets(await locateContainer(c, services), filter, fields, departureOf(c));
-  const shown = (field: string, absent: Facet[number]["value"] = null) =>
-    facets[fields.indexOf(field)]?.map(({ value, count }) => ({
-      value: value ?? absent,
-      count: withCounts ? count : null,
-    })) ?? null;
+  const listed = (facet: Facet | undefined, absent: Facet[number]["value"] = null) =>
+    facet?.map(({ value, count }) => ({ value: value ?? absent, count: withCounts ? count : null })) ?? null;
+  const shown = (field: string, absent?: Facet[number]["value"]) => listed(facets[fields.indexOf(field)], absent);
+  const grouped = custom.map((rule) => [
+    rule.name,
+    listed(regroup(rule, facets[fields.indexOf(FIELDS.metadata(rule.part.key))] ?? [])),
+  ]);
   return sendDocument(c, {
     metadata: paths.length > 0 ? Object.fromEntries(paths.map((path) => [path, shown(FIELDS.metadata(path))])) : null,
     structure_families: shown(FIELDS.family),
     specs: shown(FIELDS.specList, []),
+    ...(grouped.length > 0 && { facets: Object.fromEntries(grouped) }),
   });
 }

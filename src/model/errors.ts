@@ -21,6 +21,10 @@ const STATUS_BY_CODE = {
 
 export type ErrorCode = keyof typeof STATUS_BY_CODE;
 
+export function errorCodeOf(status: unknown): ErrorCode | undefined {
+  return (Object.keys(STATUS_BY_CODE) as ErrorCode[]).find((code) => STATUS_BY_CODE[code] === status);
+}
+
 /** A failure whose message is meant for the user. */
 export class BeamtileError extends Error {
   override readonly name = "BeamtileError";

@@ -1,7 +1,14 @@
 import { badRequest, messageOf } from "./errors.ts";
 import { isJsonObject, type Json, type JsonObject } from "./json.ts";
 import { parseJson } from "./json-parse.ts";
-import { type FieldEncoding, QUERY_FIELDS, type Query, type QueryType, type SortKey } from "./query.ts";
+import {
+  type CustomQuery,
+  type FieldEncoding,
+  QUERY_FIELDS,
+  type Query,
+  type QueryType,
+  type SortKey,
+} from "./query.ts";
 import { STRUCTURE_FAMILIES } from "./structure.ts";
 
 export const MAX_QUERIES = 200;
@@ -22,24 +29,29 @@ const ENCODINGS: Record<FieldEncoding, { expected: string; accepts(value: Json |
   },
 };
 
+export type CustomQueries = ReadonlyMap<string, CustomQuery>;
+
 /** The `filter[type][condition][field]` parameters of a URL. Repeats pair up by position. */
-export function parseFilters(parameters: URLSearchParams): Query[] {
-  const byType = new Map<QueryType, Map<string, string[]>>();
+export function parseFilters(parameters: URLSearchParams, custom: CustomQueries = new Map()): Query[] {
+  const byType = new Map<string, Map<string, string[]>>();
   for (const name of new Set(parameters.keys())) {
     if (!name.startsWith("filter[")) continue;
-    const [, type, field] = FILTER_PARAMETER.exec(name) ?? [];
+    const [, type = "", field] = FILTER_PARAMETER.exec(name) ?? [];
     if (field === undefined) throw badRequest(`"${name}" is not of the form filter[type][condition][field].`);
-    const known = queryType(type);
-    byType.set(known, (byType.get(known) ?? new Map()).set(field, parameters.getAll(name)));
+    byType.set(type, (byType.get(type) ?? new Map()).set(field, parameters.getAll(name)));
   }
   const queries = [...byType].flatMap(([type, fields]) => {
+    const encodings = custom.get(type)?.fields ?? QUERY_FIELDS[queryType(type, custom)];
     const [first = [], ...others] = fields.values();
     if (others.some((values) => values.length !== first.length)) {
       throw badRequest(`The fields of the ${type} queries are not all given the same number of times.`);
     }
-    return first.map((_, at) => {
-      const decoded = [...fields].map(([field, values]) => [field, decodeField(type, field, values[at] ?? "")]);
-      return toQuery({ ...Object.fromEntries(decoded), type }, 0);
+    return first.flatMap((_, at) => {
+      const decoded = [...fields].map(([field, values]) => [
+        field,
+        decodeField(type, field, encodings, values[at] ?? ""),
+      ]);
+      return toQueries({ ...Object.fromEntries(decoded), type }, 0, custom);
     });
   });
   if (countQueries(queries) > MAX_QUERIES) throw badRequest(`A search takes at most ${MAX_QUERIES} conditions.`);
@@ -54,14 +66,15 @@ function countQueries(queries: Query[]): number {
   return queries.reduce((total, query) => total + Math.max(1, weigh(query)), 0);
 }
 
-function queryType(type: Json | undefined): QueryType {
+function queryType(type: Json | undefined, custom: CustomQueries): QueryType {
   if (typeof type === "string" && Object.hasOwn(QUERY_FIELDS, type)) return type as QueryType;
-  throw badRequest(`"${String(type)}" is not a query type. The types are: ${Object.keys(QUERY_FIELDS).join(", ")}.`);
+  const known = [...Object.keys(QUERY_FIELDS), ...custom.keys()];
+  throw badRequest(`"${String(type)}" is not a query type. The types are: ${known.join(", ")}.`);
 }
 
-function decodeField(type: QueryType, field: string, text: string): Json {
-  if (!Object.hasOwn(QUERY_FIELDS[type], field)) throw badRequest(`The ${type} query has no field "${field}".`);
-  const encoding = QUERY_FIELDS[type][field];
+function decodeField(type: string, field: string, encodings: CustomQuery["fields"], text: string): Json {
+  if (!Object.hasOwn(encodings, field)) throw badRequest(`The ${type} query has no field "${field}".`);
+  const encoding = encodings[field];
   if (encoding === "text") return text;
   if (encoding === "flag") return parseFlag(text) ?? text;
   try {
@@ -76,10 +89,30 @@ export function parseFlag(text: string): boolean | undefined {
   return /^(false|0|no|off)$/i.test(text) ? false : undefined;
 }
 
-function toQuery(given: Json, nesting: number): Query {
+function toQueries(given: Json, nesting: number, custom: CustomQueries): Query[] {
+  const rule = isJsonObject(given) && typeof given.type === "string" ? custom.get(given.type) : undefined;
+  if (!rule) return [toQuery(given, nesting, custom)];
+  const { type, ...fields } = given as JsonObject;
+  for (const [field, value] of Object.entries(fields)) {
+    if (!Object.hasOwn(rule.fields, field)) throw badRequest(`The ${type} query has no field "${field}".`);
+    const { accepts, expected } = ENCODINGS[rule.fields[field] as FieldEncoding];
+    if (!accepts(value)) throw badRequest(`The ${type} query takes "${field}" as ${expected}.`);
+  }
+  return rule.translate(fields).map((query) => toQuery(query, nesting + 1, custom));
+}
+
+function toAlternative(given: Json, nesting: number, custom: CustomQueries): Query {
+  const [only, ...more] = toQueries(given, nesting, custom);
+  if (only && more.length === 0) return only;
+  throw badRequest(
+    `This ${(given as JsonObject).type} query is not one condition, so it cannot be part of an "any" query.`,
+  );
+}
+
+function toQuery(given: Json, nesting: number, custom: CustomQueries): Query {
   if (!isJsonObject(given)) throw badRequest('Each query in an "any" query must be an object with a "type".');
   if (nesting > MAX_NESTING) throw badRequest(`Queries are nested deeper than the limit of ${MAX_NESTING} levels.`);
-  const type = queryType(given.type);
+  const type = queryType(given.type, custom);
   const fields: JsonObject = {};
   for (const [field, encoding] of Object.entries(QUERY_FIELDS[type])) {
     const fallback = encoding === "flag" ? true : field === "exclude" ? [] : undefined;
@@ -88,7 +121,8 @@ function toQuery(given: Json, nesting: number): Query {
     if (!accepts(value)) throw badRequest(`The ${type} query needs "${field}", as ${expected}.`);
     fields[field] = value as Json;
   }
-  if (type === "any") return { type, queries: (fields.queries as Json[]).map((each) => toQuery(each, nesting + 1)) };
+  if (type === "any")
+    return { type, queries: (fields.queries as Json[]).map((each) => toAlternative(each, nesting + 1, custom)) };
   return checked({ ...fields, type } as Query);
 }
 

@@ -1,4 +1,4 @@
-import type { Json } from "./json.ts";
+import type { Json, JsonObject } from "./json.ts";
 import type { StructureFamily } from "./structure.ts";
 
 export type ComparisonOperator = "lt" | "le" | "gt" | "ge";
@@ -44,6 +44,14 @@ export const QUERY_FIELDS: Record<QueryType, Record<string, FieldEncoding>> = {
   structure_family: { value: "text" },
   any: { queries: "json-list" },
 };
+
+/** A plugin's type of query. It stands for built-in ones, so it works on both databases and inside files. */
+export interface CustomQuery {
+  /** A field that the request leaves out is absent. */
+  fields: Readonly<Record<string, FieldEncoding>>;
+  /** Queries that must all hold. Throws, with the reason, to refuse the fields. */
+  translate(fields: JsonObject): Query[];
+}
 
 /** A metadata path, `id` for the node's key, or an empty key for the order of creation. */
 export interface SortKey {

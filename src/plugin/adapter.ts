@@ -51,3 +51,11 @@ export interface Adapter {
 
 /** Has the last word on a file's media type. Return undefined, or `found`, to leave it. */
 export type MediaTypeHook = (path: string, found: string | undefined) => Awaitable<string | undefined>;
+
+/**
+ * Runs in a worker when files are indexed. The keys that it returns are set in their node's metadata, where searches
+ * find them.
+ */
+export type MetadataHook = (
+  file: Pick<AdapterInput, "path" | "paths" | "mediaType"> & { node: DataNode },
+) => Awaitable<JsonObject | undefined>;

@@ -1,8 +1,11 @@
 import type { AccessPolicyFactory } from "./access.ts";
-import type { Adapter, MediaTypeHook } from "./adapter.ts";
+import type { Adapter, MediaTypeHook, MetadataHook } from "./adapter.ts";
 import type { Analysis } from "./analysis.ts";
 import type { AuthenticatorFactory } from "./authenticator.ts";
+import type { Awaitable } from "./nodes.ts";
+import type { CustomQuery, FacetRule } from "./search.ts";
 import type { Serializer } from "./serializer.ts";
+import type { CatalogEvent, ErrorHandler, Middleware, PluginCommand, PluginRoute, ServerHandle } from "./server.ts";
 import type { Validator } from "./validator.ts";
 import type { Walker } from "./walker.ts";
 
@@ -11,6 +14,7 @@ export interface Plugin {
   name: string;
   adapters?: readonly Adapter[];
   detectMediaType?: MediaTypeHook;
+  extraMetadata?: MetadataHook;
   /** By name, in the order in which they get a folder. */
   walkers?: Readonly<Record<string, Walker>>;
   serializers?: readonly Serializer[];
@@ -21,8 +25,27 @@ export interface Plugin {
   authenticators?: Readonly<Record<string, AuthenticatorFactory>>;
   /** By the name that `access_control.access_policy` gives in the config. */
   accessPolicies?: Readonly<Record<string, AccessPolicyFactory>>;
+  /** By the type that each has in `filter[type][condition][field]`. */
+  queries?: Readonly<Record<string, CustomQuery>>;
+  /** By the name that each has in `/distinct/...?facet=name`. */
+  facets?: Readonly<Record<string, FacetRule>>;
+  routes?: readonly PluginRoute[];
+  /** The first is the outermost. */
+  middleware?: readonly Middleware[];
+  commands?: Readonly<Record<string, PluginCommand>>;
+  /** Runs before any request is answered or file indexed. If it throws, the server does not start. */
+  onStartup?(server: ServerHandle): Awaitable<void>;
+  onShutdown?(server: ServerHandle): Awaitable<void>;
+  /** Gets one event at a time, in order, after the change is committed. */
+  onEvent?(event: CatalogEvent, server: ServerHandle): Awaitable<void>;
+  onError?: ErrorHandler;
 }
 
-export function definePlugin(plugin: Plugin): Plugin {
+/** Makes a plugin from its `args` in the config. It runs in each thread, and throws to refuse them. */
+export type PluginMaker<Args> = (args: Args) => Awaitable<Plugin>;
+
+export function definePlugin(plugin: Plugin): Plugin;
+export function definePlugin<Args>(make: PluginMaker<Args>): PluginMaker<Args>;
+export function definePlugin(plugin: unknown): unknown {
   return plugin;
 }

@@ -9,7 +9,8 @@ import { stringifyJson } from "../model/json-write.ts";
 import type { DataNode } from "../plugin/index.ts";
 import { withAnalysisTables } from "./analysis.ts";
 import type { Confinement } from "./confinement.ts";
-import type { Registry } from "./registry.ts";
+import { withBlame } from "./plugin-nodes.ts";
+import { BUILT_IN, type Registry } from "./registry.ts";
 import type { SourceRef } from "./target.ts";
 
 const MAX_OPEN_SOURCES = 64;
@@ -61,6 +62,8 @@ export class OpenSource {
         onClose: (release) => source.releases.push(release),
       });
       if (!["array", "table", "container"].includes(source.node?.family)) throw new Error("it returned no node");
+      if (adapter.plugin !== BUILT_IN)
+        source.node = withBlame(source.node, `The ${ref.mediaType} adapter of ${adapter.plugin}`);
       source.node = withAnalysisTables(source.node, basename(path), registry);
       return source;
     } catch (error) {

@@ -27,12 +27,33 @@ const MEMBERS: Record<keyof Plugin, Kind> = {
   name: "text",
   adapters: "a list",
   detectMediaType: "a function",
+  extraMetadata: "a function",
+  queries: "an object",
+  facets: "an object",
+  routes: "a list",
+  middleware: "a list",
+  commands: "an object",
+  onStartup: "a function",
+  onShutdown: "a function",
+  onEvent: "a function",
+  onError: "a function",
   walkers: "an object",
   serializers: "a list",
   analyses: "a list",
   validators: "an object",
   authenticators: "an object",
   accessPolicies: "an object",
+};
+
+/** What each part of a hook must have. */
+const PARTS = {
+  adapters: ["mediaType", "open"],
+  serializers: ["family", "mediaTypes", "write"],
+  analyses: ["name", "parameters", "run"],
+  queries: ["fields", "translate"],
+  facets: ["key", "group"],
+  routes: ["path", "scopes", "handle"],
+  commands: ["description", "run"],
 };
 
 const FAMILIES = ["array", "table", "container"] as const;
@@ -76,13 +97,11 @@ function checked(value: unknown, source: PluginSource): Plugin {
     const wanted = MEMBERS[hook as keyof Plugin];
     if (member !== undefined && kindOf(member) !== wanted) throw problemWith(source, `must give ${wanted} as ${hook}.`);
   }
-  const lacks = (hook: string, needs: string) => problemWith(source, `has one of its ${hook} without ${needs}.`);
-  if (plugin.adapters?.some((each) => !each?.mediaType || !each.open)) throw lacks("adapters", "mediaType and open");
-  if (plugin.serializers?.some((each) => !each?.family || !each.mediaTypes?.length || !each.write)) {
-    throw lacks("serializers", "family, mediaTypes and write");
-  }
-  if (plugin.analyses?.some((each) => !each?.name || !each.parameters?.properties || !each.run)) {
-    throw lacks("analyses", "name, parameters and run");
+  for (const [hook, needs] of Object.entries(PARTS)) {
+    for (const part of Object.values(plugin[hook as keyof Plugin] ?? {})) {
+      const lacking = needs.filter((member) => Object(part)[member] === undefined);
+      if (lacking.length > 0) throw problemWith(source, `has one of its ${hook} without ${lacking.join(" and ")}.`);
+    }
   }
   return plugin;
 }

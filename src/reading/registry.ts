@@ -1,5 +1,7 @@
 import { join, sep } from "node:path";
-import { notFound } from "../model/errors.ts";
+import { badRequest, invalid, messageOf, notFound } from "../model/errors.ts";
+import { type CustomQuery, QUERY_FIELDS } from "../model/query.ts";
+import type { CustomQueries } from "../model/query-parse.ts";
 import {
   type Adapter,
   type Analysis,
@@ -11,6 +13,9 @@ import {
 } from "../plugin/index.ts";
 import { type AnalysisDefaults, checkDefaults } from "./analysis-parameters.ts";
 import { loadPlugin, type PluginSource } from "./plugin-sources.ts";
+
+/** The name of the plugin that holds all that ships with Beamtile. */
+export const BUILT_IN = "beamtile";
 
 interface Formats {
   /** An earlier plugin overrides a later one, so the built-in one comes last. */
@@ -40,6 +45,7 @@ export class Registry {
   readonly walkers: Owned<[name: string, Walker]>[];
   readonly serializers: Owned<Serializer>[];
   readonly analyses: Owned<Analysis>[];
+  readonly queries: CustomQueries;
   readonly analysisDefaults: AnalysisDefaults;
   /** The deepest first. */
   readonly folders: { prefix: string; registry: Registry }[] = [];
@@ -58,6 +64,10 @@ export class Registry {
     this.serializers = this.collect((plugin) => plugin.serializers?.flatMap((each) => withShortNames(each, formats)));
     this.analyses = this.collect((plugin) => plugin.analyses).filter(
       ({ part }, at, all) => all.findIndex((other) => other.part.name === part.name) === at,
+    );
+    const queries = this.collect((plugin) => Object.entries(plugin.queries ?? {}));
+    this.queries = new Map(
+      queries.map(({ plugin, part: [type, rule] }) => [type, blaming(plugin, type, rule)] as const).reverse(),
     );
     checkDefaults(
       analysisDefaults,
@@ -116,4 +126,19 @@ async function loadInTurn(sources: readonly PluginSource[]): Promise<Plugin[]> {
 function withShortNames(serializer: Serializer, formats: Readonly<Record<string, string>>): Serializer[] {
   const named = Object.entries(formats).filter(([, mediaType]) => serializer.mediaTypes.includes(mediaType));
   return [serializer, ...named.map(([name, type]) => ({ ...serializer, mediaTypes: [type], extensions: [name] }))];
+}
+
+function blaming(plugin: string, type: string, rule: CustomQuery): CustomQuery {
+  if (Object.hasOwn(QUERY_FIELDS, type))
+    throw invalid(`The query type ${type} of ${plugin} is taken by a built-in one.`);
+  return {
+    fields: rule.fields,
+    translate(fields) {
+      try {
+        return [...rule.translate(fields)];
+      } catch (error) {
+        throw badRequest(`The ${type} query of ${plugin} failed: ${messageOf(error)}`);
+      }
+    },
+  };
 }

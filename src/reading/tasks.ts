@@ -11,6 +11,7 @@ import { Lease } from "./lease.ts";
 import { describeIndexed, listMembers, memberFacets } from "./members.ts";
 import { OpenSources } from "./open-sources.ts";
 import type { Piece } from "./pieces.ts";
+import { extraMetadataOf } from "./plugin-nodes.ts";
 import type { Registry } from "./registry.ts";
 import { type Pieces, type ReadRequest, startReply } from "./replies.ts";
 import type { SourceRef, Target } from "./target.ts";
@@ -50,7 +51,8 @@ export function createTasks(registry: Registry, confinement: Confinement) {
         const { node } = source;
         const layout = node.family === "array" ? { shape: node.shape, dtype: dtypeString(node.dtype) } : undefined;
         const mirrors = await describeIndexed(node);
-        return { ...(await describe(node)), layout, mirrors, complete: node.complete, memo: source.memo };
+        const extra = await extraMetadataOf(registry, ref, node);
+        return { ...(await describe(node)), ...extra, layout, mirrors, complete: node.complete, memo: source.memo };
       } finally {
         source.release();
       }

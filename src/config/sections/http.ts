@@ -1,12 +1,19 @@
 import * as z from "zod";
+import { LEVEL_NAMES, levelNamed, loggingOf, readLogConfig } from "../logging.ts";
+import type { Logging } from "../merge.ts";
 import { defineSection } from "../section.ts";
-import { count, flag, listOf, numeric, text, unused } from "../values.ts";
+import type { Setting } from "../setting.ts";
+import { tlsKeys, tlsOf } from "../tls.ts";
+import { anyKeys, count, flag, listOf, numeric, text, unused } from "../values.ts";
 
 const uvicorn = z.strictObject({
   host: text.optional(),
   port: numeric(z.number().int().min(0).max(65535)).optional(),
   root_path: z.string().optional(),
-  ...unused("workers", "proxy_headers", "forwarded_allow_ips", "log_config", "log_level", "access_log", "use_colors"),
+  log_config: z.union([text, anyKeys], "This must be the path of a file, or keys with values.").optional(),
+  log_level: z.string().toLowerCase().pipe(z.enum(LEVEL_NAMES)).optional(),
+  ...tlsKeys.shape,
+  ...unused("workers", "proxy_headers", "forwarded_allow_ips", "access_log", "use_colors"),
   ...unused("loop", "http", "ws", "lifespan", "interface", "reload", "backlog", "server_header", "date_header"),
   ...unused("limit_concurrency", "limit_max_requests", "timeout_keep_alive", "timeout_graceful_shutdown"),
   ...unused("ws_max_size", "ws_max_queue", "ws_ping_interval", "ws_ping_timeout", "ws_per_message_deflate"),
@@ -26,10 +33,15 @@ export const http = defineSection({
     }),
     ...unused("exact_count_limit", "object_cache"),
   },
-  toOptions: ({ uvicorn, reading, ...values }) => ({
+  toOptions: ({ uvicorn, reading, ...values }, config) => ({
     host: uvicorn?.host,
     port: uvicorn?.port,
     rootPath: uvicorn?.root_path,
+    tls: tlsOf(uvicorn ?? {}, config.at("uvicorn")),
+    logging: {
+      ...logConfigAt(config.at("uvicorn", "log_config")),
+      ...(uvicorn?.log_level && { level: levelNamed(uvicorn.log_level) }),
+    },
     allowOrigins: values.allow_origins,
     responseBytesizeLimit: values.response_bytesize_limit,
     exposeRawAssets: values.expose_raw_assets,
@@ -37,3 +49,9 @@ export const http = defineSection({
     readDeadlineMs: reading?.deadline_seconds && reading.deadline_seconds * 1000,
   }),
 });
+
+function logConfigAt(setting: Setting): Logging {
+  const { given } = setting;
+  if (typeof given?.value === "string") return readLogConfig(given.value, (message) => setting.warn(message));
+  return given ? loggingOf(given) : {};
+}
