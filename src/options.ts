@@ -1,5 +1,6 @@
 import type { ServerOptions as TlsOptions } from "node:https";
 import type { AccessOptions } from "./auth/access/access.ts";
+import type { AuthenticationOptions } from "./auth/options.ts";
 import type { Annotations } from "./catalog/mutations.ts";
 import type { Log } from "./model/log.ts";
 import type { AnalysisDefaults } from "./reading/analysis-parameters.ts";
@@ -59,6 +60,10 @@ export interface ServerOptions extends TreeOptions, SpecOptions {
   rootPath?: string | undefined;
   /** By default, one is generated. */
   apiKey?: string | undefined;
+  /** Logins, in place of the API key. */
+  authentication?: AuthenticationOptions | undefined;
+  /** Refuse to generate or keep in memory what several servers must share. */
+  scalable?: boolean | undefined;
   /** Let anyone read. */
   public?: boolean | undefined;
   /** Who may see and do what. Without a policy, a scope holds on every node. */

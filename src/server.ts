@@ -2,12 +2,12 @@ import { hash } from "node:crypto";
 import { resolve } from "node:path";
 import { Access } from "./auth/access/access.ts";
 import { newSecret } from "./auth/secrets.ts";
-import { SingleUser } from "./auth/single-user.ts";
 import { createApp } from "./http/app.ts";
 import type { HttpSettings } from "./http/context.ts";
 import { listen, originOf, stopListening } from "./http/listener.ts";
 import { Indexer } from "./indexing/indexer.ts";
 import { countAllFiles, type FileCounts } from "./indexing/report.ts";
+import { startAuthentication } from "./logins.ts";
 import { invalid } from "./model/errors.ts";
 import type { Log } from "./model/log.ts";
 import { openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
@@ -28,7 +28,10 @@ const QUIET_LOG: Log = { debug() {}, info() {}, warn: console.warn, error: conso
 export interface RunningServer {
   /** Without a final slash. */
   url: string;
+  /** Of no use if there are providers. */
   apiKey: string;
+  /** Rotates the keys that sign tokens. If they will not do, it throws, and the old ones stand. */
+  setSecretKeys(keys: readonly string[]): void;
   /** Looks up, searches and reads nodes without leaving the process, as a plugin does. */
   handle: ServerHandle;
   /** Resolves when the first pass of indexing is over. */
@@ -72,6 +75,12 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
 
   const plugins = pluginSetupOf(options);
   const registry = await Registry.load(plugins);
+  const { auth, logins, setSecretKeys, close } = await startAuthentication(options, {
+    apiKey,
+    plugins: registry.plugins,
+    log,
+  });
+  onClose(close);
   const trees = await openTrees(treeOptions, (catalog) => onClose(() => catalog.close()));
   const access = await Access.open(options.access, registry.plugins, trees, log);
   onClose(() => access?.close());
@@ -97,7 +106,6 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   onClose(() => Promise.all([...eachIndexer((indexer) => indexer.stop()), pool.close()]));
 
   const writer = new Writer(new SpecRules(registry, options));
-  const auth = new SingleUser(apiKey, options.public ?? false);
   const services = {
     settings,
     tree: new Tree(trees, pool, access),
@@ -107,6 +115,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
     confinement,
     indexers,
     auth,
+    logins,
     log,
   };
   const life = new PluginLife(createApp(services), services);
@@ -121,6 +130,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
     url,
     handle,
     apiKey,
+    setSecretKeys,
     indexed: Promise.all(eachIndexer((indexer) => indexer.start())).then(() => pool.warm()),
     progress: () => ({ found: total("found"), done: total("done") }),
     countFiles: () => countAllFiles(indexers.keys()),

@@ -8,3 +8,8 @@ export function newSecret(): string {
 export function isSameSecret(given: string, expected: string): boolean {
   return timingSafeEqual(hash("sha256", given, "buffer"), hash("sha256", expected, "buffer"));
 }
+
+/** What is stored of a random secret in hex. Undefined for any other text. */
+export function hashOfSecret(secret: string): string | undefined {
+  return /^(?:[0-9a-f]{2})+$/i.test(secret) ? hash("sha256", Buffer.from(secret, "hex")) : undefined;
+}

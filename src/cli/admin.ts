@@ -14,7 +14,9 @@ async function checkConfig(path: string | undefined): Promise<void> {
   const config = configPath(path);
   const options = await settingsOf({ config }, { hasTree: false });
   const { loadRegistry } = await import("../plugins.ts");
-  await loadRegistry(options);
+  const { plugins } = await loadRegistry(options);
+  const { createProviders } = await import("../auth/providers.ts");
+  await createProviders(options.authentication?.providers ?? [], plugins, { warn });
   if (!options.trees) warn(`${config} has no catalog or trees, so it can only add settings, with --config.`);
   console.log("No errors found in configuration.");
 }

@@ -13,6 +13,7 @@ interface ServeFlags extends ModuleFlags {
   rootPath?: string;
   public?: boolean;
   apiKey?: string;
+  scalable?: boolean;
 
   verbose?: boolean;
   logTimestamps?: boolean;
@@ -83,7 +84,7 @@ export function addServeCommands(program: Command): void {
   withServeFlags(serve.command("config"))
     .description("Serve what a config file describes.")
     .argument("[config]", CONFIG_ARGUMENT)
-    .action(async (path: string | undefined, flags: ServeFlags) => run(flags, await wholeConfig(path, flags)));
+    .action((path: string | undefined, flags: ServeFlags) => run(flags, () => wholeConfig(path, flags)));
   serve
     .command("pyobject", { hidden: true })
     .allowUnknownOption()
@@ -116,6 +117,7 @@ function withServeFlags(command: Command): Command {
     .option("--root-path </prefix>", "the prefix under which a proxy serves it")
     .option("--public", "let anyone read; writing still takes the API key")
     .option("--api-key <key>", "the API key (default: a new one at each start)")
+    .option("--scalable", "refuse settings under which several servers could not work as one")
     .option("--plugin <module>", "load a plugin; may be repeated", collect)
     .option("-v, --verbose", "say what becomes of each file")
     .option("--log-config <file>", "take the log's level, file and times from a Python logging config")
@@ -123,12 +125,13 @@ function withServeFlags(command: Command): Command {
 }
 
 async function serveWith(flags: ServeFlags, options: ServerOptions): Promise<void> {
-  return run(flags, mergeOptions(await settingsOf(flags), options));
+  return run(flags, async () => mergeOptions(await settingsOf(flags), options));
 }
 
 /** Flags beat the config and Tiled's variables. */
-async function run(flags: ServeFlags, options: Settings): Promise<void> {
-  const { host, port, rootPath, apiKey } = flags;
+async function run(flags: ServeFlags, readSettings: () => Promise<Settings>): Promise<void> {
+  const options = await readSettings();
+  const { host, port, rootPath, apiKey, scalable } = flags;
   const logging = {
     ...(flags.logConfig
       ? (await import("../config/logging.ts")).readLogConfig(flags.logConfig, warn)
@@ -137,7 +140,8 @@ async function run(flags: ServeFlags, options: Settings): Promise<void> {
     ...(flags.logTimestamps && { timestamps: true }),
   };
   return runServer(
-    mergeOptions({ port: 8000 }, options, { host, port, rootPath, apiKey, public: flags.public, logging }),
+    mergeOptions({ port: 8000 }, options, { host, port, rootPath, apiKey, scalable, public: flags.public, logging }),
+    readSettings,
   );
 }
 

@@ -1,3 +1,4 @@
+import { A_DURATION, parseDuration } from "../model/duration.ts";
 import { invalid } from "../model/errors.ts";
 import { parseFlag } from "../model/query-parse.ts";
 import type { ServerOptions } from "../options.ts";
@@ -11,6 +12,12 @@ export function optionsFromEnvironment(environment = process.env): ServerOptions
     return value;
   }
   return {
+    authentication: {
+      secretKeys: secretKeysFrom(environment),
+      accessTokenMaxAge: read("TILED_ACCESS_TOKEN_MAX_AGE", A_DURATION, parseDuration),
+      refreshTokenMaxAge: read("TILED_REFRESH_TOKEN_MAX_AGE", A_DURATION, parseDuration),
+      sessionMaxAge: read("TILED_SESSION_MAX_AGE", A_DURATION, parseDuration),
+    },
     apiKey: environment.TILED_SINGLE_USER_API_KEY || undefined,
     public: read("TILED_ALLOW_ANONYMOUS_ACCESS", "true or false", parseFlag),
     exposeRawAssets: read("TILED_EXPOSE_RAW_ASSETS", "true or false", parseFlag),
@@ -19,6 +26,15 @@ export function optionsFromEnvironment(environment = process.env): ServerOptions
       /^[\d_]+$/.test(text) ? Number(text.replaceAll("_", "")) : undefined,
     ),
   };
+}
+
+/** Its error does not repeat the value. */
+function secretKeysFrom({ TILED_SECRET_KEYS, TILED_SERVER_SECRET_KEYS }: NodeJS.ProcessEnv): string[] | undefined {
+  if (!TILED_SECRET_KEYS)
+    return TILED_SERVER_SECRET_KEYS ? TILED_SERVER_SECRET_KEYS.split(";").filter(Boolean) : undefined;
+  const keys = parseStrings(TILED_SECRET_KEYS);
+  if (!keys?.length) throw invalid("TILED_SECRET_KEYS must be a JSON list of one or more strings.");
+  return keys;
 }
 
 function parseStrings(text: string): string[] | undefined {

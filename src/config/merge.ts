@@ -15,11 +15,17 @@ export interface Settings extends ServerOptions {
 
 /** A later layer beats an earlier one, except where it is undefined. Plugins, readable folders and extensions add up. */
 export function mergeOptions(...layers: Settings[]): Settings {
-  const defined = layers.flatMap((layer) => Object.entries(layer).filter(([, value]) => value !== undefined));
   return {
-    ...Object.fromEntries(defined),
+    ...overlay(layers),
+    authentication: overlay(layers.map(({ authentication = {} }) => authentication)),
     plugins: layers.toReversed().flatMap(({ plugins = [] }) => plugins),
     readable: layers.flatMap(({ readable = [] }) => readable),
     extensions: Object.fromEntries(layers.flatMap(({ extensions = {} }) => Object.entries(extensions))),
   };
+}
+
+function overlay(layers: readonly object[]): object {
+  return Object.fromEntries(
+    layers.flatMap((layer) => Object.entries(layer).filter(([, value]) => value !== undefined)),
+  );
 }

@@ -12,14 +12,19 @@ const TILED_VERSION = "0.2.23";
 export function aboutRoutes(services: Services): Route[] {
   const { settings, auth } = services;
   const formats = formatsOf(services.registry);
-  const handshake = (c: Context) => {
+  const handshake = async (c: Context) => {
     const root = rootUrl(c, settings);
     return sendDocument(c, {
       api_version: 0,
       library_version: TILED_VERSION,
       ...formats,
       queries: [...Object.keys(QUERY_FIELDS), ...services.registry.queries.keys()],
-      authentication: { required: !auth.isPublic, providers: [], links: null },
+      authentication: {
+        required: !auth.isPublic,
+        providers: [],
+        links: null,
+        ...(await services.logins?.describe(root)),
+      },
       links: { self: root + API, documentation: `${root}/openapi.json` },
       meta: { root_path: `${settings.rootPath}/api` },
     });

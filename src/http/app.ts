@@ -1,6 +1,6 @@
 import { Hono, type MiddlewareHandler } from "hono";
 import { cors } from "hono/cors";
-import { BeamtileError, isBeamtileError } from "../model/errors.ts";
+import { BeamtileError, isBeamtileError, TooManyRequests } from "../model/errors.ts";
 import { aboutRoutes } from "./about.ts";
 import { analysisRoutes } from "./analysis.ts";
 import { archiveRoutes } from "./archives.ts";
@@ -10,6 +10,7 @@ import { containerRoutes } from "./containers.ts";
 import type { Context, Env, Services } from "./context.ts";
 import { ensureCsrfCookie } from "./credentials.ts";
 import { indexingRoutes } from "./indexing.ts";
+import { loginRoutes } from "./logins.ts";
 import { metadataRoutes } from "./metadata.ts";
 import { nodeWriteRoutes } from "./node-writes.ts";
 import { openApiRoute } from "./openapi.ts";
@@ -24,6 +25,7 @@ import { zarrRoutes } from "./zarr.ts";
 
 const RESOURCES = [
   aboutRoutes,
+  loginRoutes,
   metadataRoutes,
   nodeWriteRoutes,
   revisionRoutes,
@@ -95,7 +97,9 @@ async function sendError(c: Context, services: Services, error: unknown): Promis
   if (!isBeamtileError(error)) services.log.error(`${c.req.method} ${c.req.path} failed.`, error);
   const { status, message: detail } = isBeamtileError(error) ? error : UNEXPECTED;
   if (status === 401) c.header("X-Tiled-Root", rootUrl(c, services.settings) + API);
-  if (status === 429 || status === 503) c.header("Retry-After", "1");
+  if (status === 401 && !c.res.headers.has("WWW-Authenticate")) c.header("WWW-Authenticate", "Bearer");
+  if (status === 429 || status === 503)
+    c.header("Retry-After", String(error instanceof TooManyRequests ? error.retryAfterSeconds : 1));
   const handled = await handleFailure(services, { request: c.req.raw, error, status, detail });
   return handled ? c.newResponse(handled.body, handled) : c.json({ detail }, status);
 }

@@ -8,6 +8,7 @@ import type { Pool } from "../reading/pool.ts";
 import type { Registry } from "../reading/registry.ts";
 import type { Mount, Tree } from "../tree/tree.ts";
 import type { Writer } from "../writing/writer.ts";
+import type { Route } from "./route.ts";
 import type { Transfer } from "./transfer.ts";
 
 export interface HttpSettings {
@@ -29,6 +30,8 @@ export interface Services {
   confinement: Confinement;
   indexers: ReadonlyMap<Mount, Indexer>;
   auth: Auth;
+  /** Present if there are providers: their routes, and what the handshake says of them. */
+  logins?: { routes(services: Services): Route[]; describe(root: string): Promise<object> } | undefined;
   log: Log;
 }
 

@@ -36,7 +36,7 @@ export function covers(pattern: string, path: string): boolean {
   return pattern.endsWith("/*") ? `${path}/`.startsWith(pattern.slice(0, -1)) : pattern === path;
 }
 
-function requireScopes(c: Context, caller: Caller, scopes: readonly Scope[]): void {
+export function requireScopes(c: Context, caller: Caller, scopes: readonly Scope[]): void {
   c.set("caller", caller);
   c.set("needs", scopes);
   const held = caller.scopes;

@@ -42,6 +42,16 @@ export class BeamtileError extends Error {
   }
 }
 
+/** A 429 that says how long to wait. */
+export class TooManyRequests extends BeamtileError {
+  constructor(
+    message: string,
+    readonly retryAfterSeconds: number,
+  ) {
+    super("too-many-requests", message);
+  }
+}
+
 /** Goes by name, since a plugin from npm may bring its own copy of the class. */
 export function isBeamtileError(error: unknown): error is BeamtileError {
   return error instanceof Error && error.name === "BeamtileError";

@@ -1,0 +1,99 @@
+import { createLocalJWKSet, createRemoteJWKSet, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from "jose";
+import * as openid from "openid-client";
+
+const TIMEOUT_SECONDS = 5;
+/** A provider that failed is left alone for this long, so that requests do not each wait for it. */
+const RETRY_AFTER_MS = 2000;
+/** Tokens that name unknown keys make one fetch in this time at most. */
+const KEY_COOLDOWN_MS = 1000;
+/** Never one with a shared secret, for which a public key could be made to stand. */
+const ALGORITHMS = [
+  ...["RS", "PS", "ES"].flatMap((kind) => [256, 384, 512].map((bits) => kind + bits)),
+  "EdDSA",
+  "Ed25519",
+];
+
+export interface IssuerSettings {
+  well_known_uri: string;
+  client_id: string;
+  client_secret?: string | undefined;
+  token_endpoint_auth_method?: "client_secret_basic" | "client_secret_post" | undefined;
+}
+
+/** A token or an answer that was received, and is not acceptable. */
+export class Rejection extends Error {}
+
+/** An OpenID Connect provider, as its discovery document describes it. */
+export class Issuer {
+  readonly metadata: Readonly<openid.ServerMetadata>;
+  private readonly keys: ReturnType<typeof createRemoteJWKSet>;
+
+  private constructor(readonly client: openid.Configuration) {
+    this.metadata = client.serverMetadata();
+    if (!this.metadata.jwks_uri) throw new Error("Its discovery document has no jwks_uri.");
+    const periods = { timeoutDuration: TIMEOUT_SECONDS * 1000, cooldownDuration: KEY_COOLDOWN_MS };
+    this.keys = createRemoteJWKSet(new URL(this.metadata.jwks_uri), periods);
+  }
+
+  /** Discovers it on first use, so that a server can start while its provider is down. */
+  static lazily(settings: IssuerSettings): () => Promise<Issuer> {
+    let found: Promise<Issuer> | undefined;
+    return () => {
+      found ??= Issuer.discover(settings).catch((error) => {
+        setTimeout(() => {
+          found = undefined;
+        }, RETRY_AFTER_MS).unref();
+        throw error;
+      });
+      return found;
+    };
+  }
+
+  private static async discover(settings: IssuerSettings): Promise<Issuer> {
+    const url = new URL(settings.well_known_uri);
+    const options = {
+      timeout: TIMEOUT_SECONDS,
+      execute: url.protocol === "http:" ? [openid.allowInsecureRequests] : [],
+    };
+    return new Issuer(await openid.discovery(url, settings.client_id, undefined, clientAuthOf(settings), options));
+  }
+
+  /** `isFirstHand` is for a token that the provider itself just sent, whose key is worth fetching at once. */
+  async verify(token: string, audience: string, isFirstHand = false): Promise<JWTPayload> {
+    const keyFor: JWTVerifyGetKey = (header, input) => this.keyFor(header, input, isFirstHand);
+    const expected = { issuer: this.metadata.issuer, audience, algorithms: ALGORITHMS, requiredClaims: ["exp"] };
+    try {
+      return (await jwtVerify(token, keyFor, { ...expected, clockTolerance: 30 })).payload;
+    } catch (error) {
+      throw error instanceof errors.JOSEError ? new Rejection(error.message) : error;
+    }
+  }
+
+  private async keyFor(...[header, token, isFirstHand]: [...Parameters<JWTVerifyGetKey>, boolean]) {
+    try {
+      return await this.keys(header, token).catch(async (error) => {
+        if (!(isFirstHand && error instanceof errors.JWKSNoMatchingKey)) throw error;
+        await this.keys.reload();
+        return this.keys(header, token);
+      });
+    } catch (cause) {
+      if (cause instanceof errors.JWKSNoMatchingKey || cause instanceof errors.JWKSMultipleMatchingKeys) throw cause;
+      // While the provider is down, the keys that it last published stand.
+      return createLocalJWKSet(this.keys.jwks() ?? { keys: [] })(header, token).catch(() => {
+        throw new Error("Its signing keys cannot be fetched.", { cause });
+      });
+    }
+  }
+}
+
+function clientAuthOf({ client_id, client_secret, token_endpoint_auth_method }: IssuerSettings): openid.ClientAuth {
+  if (!client_secret) return openid.None();
+  return (server, client, body, headers) => {
+    const takesBasic = server.token_endpoint_auth_methods_supported?.includes("client_secret_basic") ?? true;
+    if (token_endpoint_auth_method ? token_endpoint_auth_method === "client_secret_post" : !takesBasic) {
+      return openid.ClientSecretPost(client_secret)(server, client, body, headers);
+    }
+    // The library's also escapes "-", "." and "_", which a provider that skips the decoding would not recognise.
+    headers.set("authorization", `Basic ${btoa([client_id, client_secret].map(encodeURIComponent).join(":"))}`);
+  };
+}

@@ -1,0 +1,101 @@
+import { existsSync } from "node:fs";
+import { setTimeout } from "node:timers/promises";
+import { sql } from "drizzle-orm";
+import { connect, sqlitePathOf, withoutPassword } from "../catalog/catalog.ts";
+import type { Database, Session } from "../catalog/database.ts";
+import { migrate, tableNames } from "../catalog/migrate.ts";
+import { BeamtileError, invalid, messageOf, systemCodeOf } from "../model/errors.ts";
+
+/**
+ * A server trusts what it remembers of credentials for this long after it last looked for revocations, and a
+ * revocation is not confirmed until as long after its commit. So once it is, no server lets the credential through.
+ */
+const LEASE_MS = 100;
+const TIMER_SLACK_MS = 5;
+
+export interface LoginTransaction extends Session {
+  /** Call it when the work takes rights from a credential, or changes them. */
+  changesRights(): void;
+}
+
+/** Principals, sessions and keys, which any number of servers may share. */
+export class LoginDatabase {
+  private revocations = -1;
+  private leaseEnd = Number.NEGATIVE_INFINITY;
+  private renewal: Promise<void> | undefined;
+
+  private constructor(
+    private readonly database: Database,
+    readonly wasCreated: boolean,
+  ) {}
+
+  static async open(uri: string, mayCreate: boolean): Promise<LoginDatabase> {
+    const absent = invalid("it is not initialized. Run `beamtile admin initialize-database` on it.");
+    const path = sqlitePathOf(uri);
+    let database: Database | undefined;
+    try {
+      if (!mayCreate && path && path !== ":memory:" && !existsSync(path)) throw absent;
+      database = await connect(uri);
+      const tables = await tableNames(database.reader);
+      const isNew = !tables.includes("storage_format");
+      if (isNew && tables.includes("principals")) {
+        throw invalid("it holds the logins of another program, such as Tiled. Name an empty database.");
+      }
+      if (isNew && !mayCreate && path !== ":memory:") throw absent;
+      await migrate(database);
+      return new LoginDatabase(database, isNew);
+    } catch (cause) {
+      await database?.close();
+      const message = `Cannot open the login database ${withoutPassword(uri)}: ${messageOf(cause) || systemCodeOf(cause)}`;
+      throw new BeamtileError("unavailable", message, { cause });
+    }
+  }
+
+  get reader(): Session {
+    return this.database.reader;
+  }
+
+  /** A count of changes to rights, up to date for every change that was confirmed before this call. */
+  async generation(): Promise<number> {
+    const now = performance.now();
+    while (this.leaseEnd < now) {
+      this.renewal ??= this.renewLease().finally(() => {
+        this.renewal = undefined;
+      });
+      await this.renewal;
+    }
+    return this.revocations;
+  }
+
+  async transaction<Result>(work: (transaction: LoginTransaction) => Promise<Result>): Promise<Result> {
+    let hasChangedRights = false;
+    const changesRights = () => {
+      hasChangedRights = true;
+    };
+    const result = await this.database.transaction(async (session) => {
+      const result = await work({ ...session, changesRights });
+      if (hasChangedRights) await countRevocation(session);
+      return result;
+    });
+    if (hasChangedRights) await setTimeout(LEASE_MS + TIMER_SLACK_MS);
+    return result;
+  }
+
+  close(): Promise<void> {
+    return this.database.close();
+  }
+
+  private async renewLease(): Promise<void> {
+    const start = performance.now();
+    const [row] = await this.reader.query<{ count: number }>(sql`select count from revocations where id = ${1}`);
+    this.revocations = row?.count ?? 0;
+    this.leaseEnd = start + LEASE_MS;
+  }
+}
+
+async function countRevocation({ orm, tables: { revocations } }: Session): Promise<void> {
+  await orm
+    .insert(revocations)
+    .values({ id: 1, count: 1 })
+    .onConflictDoUpdate({ target: revocations.id, set: { count: sql`${revocations.count} + 1` } });
+}

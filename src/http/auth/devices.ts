@@ -1,0 +1,100 @@
+import { z } from "zod";
+import { approveDevice, beginDeviceLogin, collectDeviceLogin, DEVICE_LOGIN_SECONDS } from "../../auth/device-logins.ts";
+import { type MultiUser, unauthorized } from "../../auth/multi-user.ts";
+import { hashOfSecret } from "../../auth/secrets.ts";
+import { Strikes } from "../../auth/throttle.ts";
+import { notFound } from "../../model/errors.ts";
+import type { Login } from "../../plugin/index.ts";
+import type { Context } from "../context.ts";
+import type { Route } from "../route.ts";
+import { sendApproved, sendCodeForm, sendFailure } from "./device-pages.ts";
+import { AUTH, addressFinder, checkedForm, checkedJson } from "./requests.ts";
+import type { Visits } from "./visits.ts";
+
+const POLL_SECONDS = 2;
+const POLL = z.object({ device_code: z.string() });
+const FORM = z.object({ approval: z.string(), user_code: z.string() });
+
+interface Approval {
+  provider: string;
+  device: string;
+  login: Login;
+}
+
+/** Tiled's device flow, which asks of the provider only the code flow: a terminal waits while a browser logs in. */
+export function deviceRoutes(logins: MultiUser, provider: string, visits: Visits): Route[] {
+  const { database } = logins;
+  const addressOf = addressFinder(logins);
+  /** Anyone may begin one, and each takes a row. */
+  const unfinished = new Strikes(100);
+  const wrongCodes = new Strikes(5);
+
+  async function begin(c: Context): Promise<Response> {
+    unfinished.requireAllowed(addressOf(c));
+    unfinished.add(addressOf(c));
+    const { device, deviceCode, userCode } = await database.transaction((session) =>
+      beginDeviceLogin(session, provider),
+    );
+    return c.json({
+      authorization_uri: visits.urlOf(c, `authorize?device=${device}`),
+      verification_uri: visits.urlOf(c, "token"),
+      interval: POLL_SECONDS,
+      device_code: deviceCode,
+      expires_in: DEVICE_LOGIN_SECONDS,
+      user_code: userCode,
+    });
+  }
+
+  /** The provider's code is redeemed before the user's is typed, since it may last only a minute. */
+  async function askForCode(c: Context): Promise<Response> {
+    const finished = await visits.finish(c, "device_code");
+    const device = finished?.errand.device ?? "";
+    if (!finished || !hashOfSecret(device)) {
+      logins.audit("login-refused", undefined, { provider, address: addressOf(c) });
+      return sendFailure(c);
+    }
+    const approval: Approval = { provider, device, login: finished.login };
+    return sendCodeForm(
+      c,
+      approval.login.id,
+      await logins.signer.sign("approval", approval, DEVICE_LOGIN_SECONDS),
+      false,
+    );
+  }
+
+  async function takeCode(c: Context): Promise<Response> {
+    const form = await checkedForm(c, FORM);
+    const approval = await logins.signer.read<Approval>("approval", form.approval);
+    if (approval?.provider !== provider) return sendFailure(c);
+    wrongCodes.requireAllowed(approval.device);
+    wrongCodes.add(approval.device);
+    const isRight = await database.transaction((session) => approveDevice(session, approval, form.user_code));
+    if (!isRight) return sendCodeForm(c, approval.login.id, form.approval, true);
+    logins.audit("device-approved", undefined, { user: `${provider}:${approval.login.id}`, address: addressOf(c) });
+    return sendApproved(c);
+  }
+
+  async function poll(c: Context): Promise<Response> {
+    const device = hashOfSecret((await checkedJson(c, POLL)).device_code);
+    if (!device) throw unauthorized("Invalid device code");
+    const login = await database.transaction((session) => collectDeviceLogin(session, provider, device));
+    if (login === "waiting") return c.json({ detail: { error: "authorization_pending" } }, 400);
+    if (!login) throw notFound("No such device_code. It may have expired, or been used.");
+    unfinished.forget(addressOf(c));
+    return c.json(await logins.startSession(provider, login, addressOf(c)));
+  }
+
+  const route = (method: "GET" | "POST", name: string, summary: string, handle: Route["handle"]): Route => ({
+    methods: [method],
+    path: `${AUTH}/provider/${provider}/${name}`,
+    scopes: [],
+    summary,
+    handle,
+  });
+  return [
+    route("POST", "authorize", "Begins a terminal's login, and gives the link and the code for its user.", begin),
+    route("GET", "device_code", "Where the provider sends the browser back to. It asks for the code.", askForCode),
+    route("POST", "device_code", "Takes the code that the terminal shows.", takeCode),
+    route("POST", "token", "Starts a session for a `device_code`, once it has been approved.", poll),
+  ];
+}

@@ -1,0 +1,121 @@
+import { z } from "zod";
+import { createKey, deleteKey, findKey, INHERIT, type KeyRow, keysOf, limitTerms } from "../../auth/api-keys.ts";
+import { nameOfPrincipal } from "../../auth/audit.ts";
+import { describeKey } from "../../auth/descriptions.ts";
+import { type MultiUser, unauthorized } from "../../auth/multi-user.ts";
+import type { Caller, Principal } from "../../auth/scopes.ts";
+import { notFound } from "../../model/errors.ts";
+import type { Context, Services } from "../context.ts";
+import { identifyCaller } from "../credentials.ts";
+import { sendDocument } from "../documents.ts";
+import { required, textParameter } from "../parameters.ts";
+import { type Route, requireScopes } from "../route.ts";
+import { principalInPath } from "./principals.ts";
+import { AUTH, checkedJson } from "./requests.ts";
+
+const THOUSAND_YEARS = 1000 * 365 * 24 * 60 * 60;
+
+const REQUEST = z.object({
+  expires_in: z.number().int().min(-THOUSAND_YEARS).max(THOUSAND_YEARS).nullish(),
+  scopes: z.array(z.string().max(100)).max(100).nullish(),
+  access_tags: z.array(z.string()).nullish(),
+  note: z
+    .string()
+    .regex(/^[^\p{Cc}\p{Cs}]{0,255}$/u, "It must be one line of up to 255 characters")
+    .nullish(),
+});
+
+const FIRST_EIGHT = { first_eight: "The key's first eight characters." };
+
+export function keyRoutes(logins: MultiUser, services: Services): Route[] {
+  const { database } = logins;
+
+  async function keyOf({ credential }: Caller): Promise<KeyRow | undefined> {
+    return credential.startsWith("key:") ? findKey(database.reader, credential.slice("key:".length)) : undefined;
+  }
+
+  async function create(c: Context, owner: Principal): Promise<Response> {
+    const maker = c.get("caller");
+    const { expires_in, scopes, access_tags = null, note = null } = await checkedJson(c, REQUEST);
+    const timeExpires = typeof expires_in === "number" ? Date.now() + expires_in * 1000 : null;
+    const asked = { scopes: scopes ?? [INHERIT], accessTags: access_tags, note, timeExpires };
+    // The body may have been held back until the credential was revoked.
+    if (!(await logins.current(maker.credential))) throw unauthorized("Could not validate credentials");
+    const terms = limitTerms(asked, owner, maker, (await keyOf(maker))?.timeExpires ?? null);
+    const { key, secret } = await database.transaction((session) => createKey(session, owner.uuid, terms));
+    const { note: _, latest_activity, ...logged } = describeKey(key);
+    logins.audit("key-created", maker, { owner: nameOfPrincipal(owner), ...logged });
+    return sendDocument(c, { ...describeKey(key), secret });
+  }
+
+  const firstEightOf = (c: Context) => required("first_eight", textParameter(c, "first_eight")).slice(0, 8);
+
+  async function revoke(c: Context, caller: Caller, owner: Principal, own?: KeyRow): Promise<Response> {
+    const first_eight = firstEightOf(c);
+    const key = own ?? (await keysOf(database.reader, [owner.uuid])).find((each) => each.firstEight === first_eight);
+    if (!key) throw notFound(`The ${owner.type} ${owner.uuid} has no such API key.`);
+    await database.transaction((transaction) => deleteKey(transaction, key.hash));
+    logins.audit("key-revoked", caller, { owner: nameOfPrincipal(owner), first_eight });
+    return c.body(null, 204);
+  }
+
+  const ownerInPath = async (c: Context) => logins.callers.principalFrom(await principalInPath(c, logins));
+
+  return [
+    {
+      methods: ["POST"],
+      path: `${AUTH}/apikey`,
+      scopes: ["create:apikeys"],
+      summary:
+        "Makes an API key with `scopes`, `access_tags`, `expires_in` and a `note`. Its secret is shown only once.",
+      handle: (c) => create(c, principalOf(c.get("caller"))),
+    },
+    {
+      methods: ["GET"],
+      path: `${AUTH}/apikey`,
+      scopes: [],
+      summary: "Describes the API key that the request carries.",
+      async handle(c) {
+        const caller = await identifyCaller(c, services);
+        if (caller.principal) await logins.keyActivity.save();
+        const key = await keyOf(caller);
+        if (!key) throw unauthorized("No API key was provided with this request.");
+        return sendDocument(c, describeKey(key));
+      },
+    },
+    {
+      methods: ["DELETE"],
+      path: `${AUTH}/apikey`,
+      scopes: [],
+      summary: "Revokes one of the caller's keys. That takes revoke:apikeys, except for a key that revokes itself.",
+      parameters: FIRST_EIGHT,
+      async handle(c) {
+        const caller = await identifyCaller(c, services);
+        const key = await keyOf(caller);
+        const own = key && key.firstEight === firstEightOf(c) ? key : undefined;
+        if (!own) requireScopes(c, caller, ["revoke:apikeys"]);
+        return revoke(c, caller, principalOf(caller), own);
+      },
+    },
+    {
+      methods: ["POST"],
+      path: `${AUTH}/principal/:uuid/apikey`,
+      scopes: ["admin:apikeys"],
+      summary: "Makes an API key for a principal.",
+      handle: async (c) => create(c, await ownerInPath(c)),
+    },
+    {
+      methods: ["DELETE"],
+      path: `${AUTH}/principal/:uuid/apikey`,
+      scopes: ["admin:apikeys"],
+      summary: "Revokes a principal's API key.",
+      parameters: FIRST_EIGHT,
+      handle: async (c) => revoke(c, c.get("caller"), await ownerInPath(c)),
+    },
+  ];
+}
+
+function principalOf({ principal }: Caller): Principal {
+  if (!principal) throw unauthorized("Log in to look after API keys.");
+  return principal;
+}

@@ -1,0 +1,82 @@
+import { type MultiUser, unauthorized } from "../../auth/multi-user.ts";
+import { invalid } from "../../model/errors.ts";
+import type { RedirectAuthenticator } from "../../plugin/index.ts";
+import type { Context, Services } from "../context.ts";
+import { textParameter } from "../parameters.ts";
+import type { Route } from "../route.ts";
+import { rootUrl } from "../urls.ts";
+import { deviceRoutes } from "./devices.ts";
+import { AUTH, addressFinder } from "./requests.ts";
+import { Visits } from "./visits.ts";
+
+/** It has to fit in a cookie. */
+const MAX_STATE_BYTES = 1000;
+
+export function redirectRoutes(
+  logins: MultiUser,
+  provider: string,
+  authenticator: RedirectAuthenticator,
+  services: Services,
+): Route[] {
+  const visits = new Visits(logins, provider, authenticator, services);
+  const addressOf = addressFinder(logins);
+  const { redirectOnSuccess, redirectOnFailure } = authenticator;
+  const webLogin = (c: Context) =>
+    c.req.header("accept")?.includes("text/html") ? `${rootUrl(c, services.settings)}/ui/login` : undefined;
+
+  function setOut(c: Context): Promise<Response> {
+    const errand = { clientState: textParameter(c, "state"), device: textParameter(c, "device") };
+    if (Buffer.byteLength(JSON.stringify(errand)) > MAX_STATE_BYTES) {
+      throw invalid(`The state is longer than the limit of ${MAX_STATE_BYTES} bytes.`);
+    }
+    return visits.begin(c, errand.device === undefined ? "code" : "device_code", errand);
+  }
+
+  async function comeBack(c: Context): Promise<Response> {
+    const finished = await visits.finish(c, "code");
+    const page = webLogin(c);
+    if (!finished) {
+      logins.audit("login-refused", undefined, { provider, address: addressOf(c) });
+      const target = redirectOnFailure ?? (page && `${page}?error=provider`);
+      if (target) return c.redirect(target, 302);
+      throw unauthorized("Authentication failure");
+    }
+    const tokens = await logins.startSession(provider, finished.login, addressOf(c));
+    const { clientState } = finished.errand;
+    const fields = new URLSearchParams({
+      access_token: tokens.access_token,
+      refresh_token: tokens.refresh_token,
+      "identity.id": tokens.identity.id,
+      "identity.provider": provider,
+      principal: tokens.principal,
+      ...(clientState !== undefined && { state: clientState }),
+    });
+    if (redirectOnSuccess) {
+      const target = new URL(redirectOnSuccess, `${rootUrl(c, services.settings)}/`);
+      for (const [name, value] of fields) target.searchParams.set(name, value);
+      return c.redirect(target, 302);
+    }
+    // A fragment is sent to no server, and so reaches no proxy's log.
+    return page ? c.redirect(`${page}#${fields}`, 302) : c.json(tokens);
+  }
+
+  const base = `${AUTH}/provider/${provider}`;
+  return [
+    {
+      methods: ["GET"],
+      path: `${base}/authorize`,
+      scopes: [],
+      summary: "Sends a browser to the provider to log in.",
+      parameters: { state: "Text that comes back with the tokens.", device: "Set in a device's `authorization_uri`." },
+      handle: setOut,
+    },
+    {
+      methods: ["GET"],
+      path: `${base}/code`,
+      scopes: [],
+      summary: "Where the provider sends the browser back to. It starts a session.",
+      handle: comeBack,
+    },
+    ...deviceRoutes(logins, provider, visits),
+  ];
+}

@@ -1,0 +1,75 @@
+import { z } from "zod";
+import { describePrincipals } from "../../auth/descriptions.ts";
+import { type MultiUser, unauthorized } from "../../auth/multi-user.ts";
+import { findPrincipal } from "../../auth/principals.ts";
+import type { Caller } from "../../auth/scopes.ts";
+import { findSession, revokeSession, type SessionRow } from "../../auth/sessions.ts";
+import { BeamtileError, notFound } from "../../model/errors.ts";
+import type { Context, Services } from "../context.ts";
+import { identifyCaller } from "../credentials.ts";
+import { sendDocument } from "../documents.ts";
+import type { Route } from "../route.ts";
+import { AUTH, checkedJson, uuidParameter } from "./requests.ts";
+
+const BODY = z.object({ refresh_token: z.string() });
+
+export function sessionRoutes(logins: MultiUser, services: Services): Route[] {
+  const { database } = logins;
+
+  async function revoke(c: Context, { uuid, principal, isRevoked }: SessionRow, by?: Caller): Promise<Response> {
+    await database.transaction((transaction) => revokeSession(transaction, uuid));
+    if (!isRevoked) logins.audit(by ? "session-revoked" : "logout", by, { session: uuid, principal });
+    return c.body(null, 204);
+  }
+
+  return [
+    {
+      methods: ["POST"],
+      path: `${AUTH}/session/refresh`,
+      scopes: [],
+      summary: "Gives new tokens for a `refresh_token`.",
+      handle: async (c) => c.json(await logins.refresh((await checkedJson(c, BODY)).refresh_token)),
+    },
+    {
+      methods: ["POST"],
+      path: `${AUTH}/session/revoke`,
+      scopes: [],
+      summary: "Ends the session of a `refresh_token`, even of one that has expired.",
+      async handle(c) {
+        const token = await logins.signer.verify<{ sid: string }>(
+          "refresh",
+          (await checkedJson(c, BODY)).refresh_token,
+        );
+        if (!token) throw unauthorized("Could not validate credentials");
+        const session = await findSession(database.reader, token.claims.sid);
+        if (!session) throw new BeamtileError("conflict", `No session ${token.claims.sid}`);
+        return revoke(c, session);
+      },
+    },
+    {
+      methods: ["DELETE"],
+      path: `${AUTH}/session/revoke/:uuid`,
+      scopes: [],
+      summary: "Ends one of the caller's sessions or, with write:principals, anyone's.",
+      async handle(c) {
+        const caller = await identifyCaller(c, services);
+        if (!caller.principal) throw unauthorized("Log in to end a session.");
+        const session = await findSession(database.reader, uuidParameter(c) ?? "");
+        const isAllowed = session?.principal === caller.principal.uuid || caller.scopes.has("write:principals");
+        if (!session || !isAllowed) throw notFound("You have no such session.");
+        return revoke(c, session, caller);
+      },
+    },
+    {
+      methods: ["GET"],
+      path: `${AUTH}/whoami`,
+      scopes: [],
+      summary: "The caller's identities, roles, sessions and keys, or null for an anonymous one.",
+      async handle(c) {
+        const { principal } = await identifyCaller(c, services);
+        const stored = principal && (await findPrincipal(database.reader, principal.uuid));
+        return sendDocument(c, stored ? (await describePrincipals(logins, [stored]))[0] : null);
+      },
+    },
+  ];
+}
