@@ -8,7 +8,7 @@ export const bluesky: Adapter = {
   mediaType: "application/x-bluesky-documents",
   extensions: [".json", ".jsonl", ".ndjson", ".json-seq"],
   gzip: true,
-  refines: ["text/plain", "text/x-isis-log"],
+  refines: ["text/plain"],
   recognises({ head }) {
     const text = sampleText(head).replace("\x1e", "");
     return NAMED_START.test(text) || SORTED_KEYS.test(text);

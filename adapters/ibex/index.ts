@@ -7,8 +7,8 @@ export const ibexScan: Adapter = {
   refines: ["text/plain"],
   recognises({ head }) {
     const text = sampleText(head);
-    const hasUid = /^uid: [\da-f]{8}-[\da-f-]{27}\s*$/m.test(text);
-    return hasUid && /^\s*\w+: /.test(text) && /^(?:scan_id|plan_type|versions): /m.test(text);
+    const hasUid = /^uid:\s[\da-f]{8}-[\da-f-]{27}\s*$/m.test(text);
+    return hasUid && /^\s*\w+:\s/.test(text) && /^(?:scan_id|plan_type|versions):\s/m.test(text);
   },
   open: async (input) => (await import("./scan.ts")).openScan(input),
 };

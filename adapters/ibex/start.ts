@@ -12,7 +12,7 @@ export function readStart(source: TextSource): { start: JsonObject; end: number 
   const fields: [key: string, text: string][] = [];
   let [count, end, isDated] = [0, 0, false];
   for (const line of linesOf(source)) {
-    const [, key, value = ""] = /^([^\s:,][^:,]{0,200}):(?: (.*))?$/s.exec(line.text) ?? [];
+    const [, key, value = ""] = /^([^\s:,][^:,]{0,200}):(?:\s(.*))?$/s.exec(line.text) ?? [];
     const last = fields.at(-1);
     if (isDated && (line.initial === "" || (!key && last?.[0] === "start_time"))) break;
     limitHeader(source, line, ++count);
