@@ -1,4 +1,5 @@
 import type { Walker } from "beamtile/plugin";
+import { blueskyWalker } from "./bluesky.ts";
 import { fileWalker } from "./file.ts";
 import { isisWalker } from "./isis.ts";
 import { sequenceWalker } from "./sequence.ts";
@@ -9,5 +10,6 @@ export const walkers: Record<string, Walker> = {
   zarr: zarrWalker,
   sequence: sequenceWalker,
   isis: isisWalker,
+  bluesky: blueskyWalker,
   file: fileWalker,
 };

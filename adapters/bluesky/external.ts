@@ -57,8 +57,7 @@ export async function externalArray(
     const path = input.files.dependOn(firstFileOf({ resource, first }, perPoint));
     const { dtype, shape } = await withArrayFile(input, resource.format, path, (file) => file);
     const stored = resource.numbered ? shape : shape.slice(1);
-    const rowShape =
-      leadingAxes(declared, stored) === undefined ? [...(perPoint ? [perPoint] : []), ...stored] : declared;
+    const rowShape = rowShapeOf(declared, stored, perPoint);
     return { ...described(rowShape), dtype, read: reader(input, parts, { dtype, stored, rowShape }) };
   } catch (error) {
     if (!isBeamtileError(error)) throw error;
@@ -94,6 +93,13 @@ function partsOf(segments: Segment[], source: TextSource, logPath: string): Part
     row += count;
     return { resource, first: first - (offsets.get(resource.identity) as number), count, row: row - count };
   });
+}
+
+function rowShapeOf(declared: number[], stored: number[], perPoint: number | undefined): number[] {
+  const axes = leadingAxes(declared, stored);
+  // An image may happen to be as high as there are frames to a point.
+  const lacksFrames = perPoint && stored.length <= 2 && sizeOf(declared.slice(0, axes)) !== perPoint;
+  return axes === undefined || lacksFrames ? [...(perPoint ? [perPoint] : []), ...stored] : declared;
 }
 
 /** How many leading axes of a row count stored frames, if the rest have a frame's shape but for axes of length 1. */

@@ -64,7 +64,13 @@ export function longerWindow(source: TextSource, start: number, length: number):
 /** An error that names the line at `start`. Lines are counted only now, so that no reader has to. */
 export function faultAt(source: TextSource, start: number, problem: string): Error {
   let number = 1;
-  for (const _ of linesOf(source, { start: 0, end: start })) number++;
+  let previous = 0;
+  for (let position = 0; position < start; position += WINDOW_BYTES) {
+    const window = readBytes(source, position, Math.min(WINDOW_BYTES, start - position));
+    for (let at = 0; at < window.length; previous = window[at++] as number) {
+      if (window[at] === CR || (window[at] === LF && previous !== CR)) number++;
+    }
+  }
   return unreadable(`Line ${number} ${problem}.`);
 }
 

@@ -13,8 +13,14 @@ import { python } from "../../support/python.js";
 
 const start = (uid = "r") => ["start", { uid, time: 100, scan_id: 7 }];
 const stop = (uid = "r") => ["stop", { uid: `${uid}-stop`, run_start: uid, time: 102.5, exit_status: "success" }];
-const descriptor = (keys, uid = "r") => ["descriptor", { uid: `${uid}-d`, run_start: uid, name: "primary", data_keys: keys }];
-const event = (data, n, uid = "r") => ["event", { descriptor: `${uid}-d`, seq_num: n + 1, time: 100 + n, data, timestamps: {} }];
+const descriptor = (keys, uid = "r") => [
+  "descriptor",
+  { uid: `${uid}-d`, run_start: uid, name: "primary", data_keys: keys },
+];
+const event = (data, n, uid = "r") => [
+  "event",
+  { descriptor: `${uid}-d`, seq_num: n + 1, time: 100 + n, data, timestamps: {} },
+];
 const runOf = (keys, rows) => [start(), descriptor(keys), ...rows.map((row, n) => event(row, n)), stop()];
 const lines = (documents) => documents.map((each) => `${stringifyJson(each)}\n`).join("");
 
@@ -31,7 +37,9 @@ test("records are found in every framing, and a cut leaves out only the last", (
     (texts) => `[${texts.join()}]`,
   ];
   const check = (records, frame, indent, share) => {
-    const texts = records.map(([name, doc, isPair]) => JSON.stringify(isPair ? [name, doc] : { name, doc }, null, indent));
+    const texts = records.map(([name, doc, isPair]) =>
+      JSON.stringify(isPair ? [name, doc] : { name, doc }, null, indent),
+    );
     const bytes = Buffer.from(frame(texts));
     const whole = [...recordsIn(textInMemory(bytes))];
     expect(whole.map(({ text }) => text)).toEqual(texts);
@@ -50,7 +58,14 @@ test("a column takes a type that loses none of its values", async () => {
     fc.array(fc.array(fc.integer(), { maxLength: 3 }), { minLength: 1 }),
   );
   const check = async (values, dtype) => {
-    const run = await openText(lines(runOf({ v: { dtype, shape: [] } }, values.map((v) => ({ v })))));
+    const run = await openText(
+      lines(
+        runOf(
+          { v: { dtype, shape: [] } },
+          values.map((v) => ({ v })),
+        ),
+      ),
+    );
     expect((await tableOf(run)).v.map((cell) => String(cell?.toArray?.() ?? cell))).toEqual(values.map(String));
   };
   await fc.assert(fc.asyncProperty(columns, fc.constantFrom("number", "integer", "string", "array"), check));
@@ -115,7 +130,10 @@ test("a large log is read in partitions, and opened again from its memo", async 
   const run = await openWith(bluesky, path, { memo, remember: () => expect.fail("It was outlined again.") });
   expect((await nodeAt(run, "primary/internal")).partitions.length).toBeGreaterThan(2);
   expect((await tableOf(run)).n).toEqual(rows.map(({ n }) => BigInt(n)));
-  const box = [{ start: 2, count: 3, step: 11 }, { start: 9, count: 1, step: 1 }];
+  const box = [
+    { start: 2, count: 3, step: 11 },
+    { start: 9, count: 1, step: 1 },
+  ];
   expect(await valuesOf(await nodeAt(run, "primary/frame"), box)).toEqual([200_009, 1_300_009, 2_400_009]);
 });
 
@@ -128,7 +146,10 @@ test.each([
   [lines([start(), ["note", {}]]), /Line 2 .* no documents of that name/],
   [`${lines([start()])}["stop", {"uid": 1,\n${lines([stop()])}`, /Line 2 .* breaks off/],
   [`${lines([start()])}["stop", {uid}]\n`, /Line 2 starts a damaged record/],
-  [lines([start(), descriptor({}), ["event_page", { time: [1, 2], data: { x: [1] } }]]), /Line 3 .* "x" are not a list of 2/],
+  [
+    lines([start(), descriptor({}), ["event_page", { time: [1, 2], data: { x: [1] } }]]),
+    /Line 3 .* "x" are not a list of 2/,
+  ],
 ])("a faulty log is refused with its line: %#", async (text, reason) => {
   await expect(openText(text)).rejects.toThrow(reason);
 });
@@ -159,7 +180,10 @@ test("external resources are read where they lie, and only inside the served fol
     return openWith(bluesky, path).then((run) => nodeAt(run, "primary/v"));
   };
   const streamed = (uri, from, to) => [
-    ["stream_resource", { uid: uri, uri, data_key: "v", mimetype: "application/x-hdf5", parameters: { dataset: "/entry/data/data" } }],
+    [
+      "stream_resource",
+      { uid: uri, uri, data_key: "v", mimetype: "application/x-hdf5", parameters: { dataset: "/entry/data/data" } },
+    ],
     ["stream_datum", { stream_resource: uri, descriptor: "r-d", indices: { start: from, stop: to } }],
   ];
   const older = (spec, path, settings, places) => [
@@ -171,16 +195,37 @@ test("external resources are read where they lie, and only inside the served fol
   const tiffs = { template: "%s%s_%6.6d.tiff", filename: "img", frame_per_point: 2 };
   const cases = [
     [[1, 2, 3], streamed(`file://detector-pc${folder}/all.h5`, 0, 4), [4, 1, 2, 3]],
-    [[2, 3], [...streamed("a.h5", 0, 2), ...streamed("b.h5", 0, 2)], [4, 2, 3]],
-    [[2, 3], [...streamed("a.h5", 0, 2), ...streamed("b.h5", 2, 4)], [4, 2, 3]],
+    [
+      [2, 3],
+      [...streamed("a.h5", 0, 2), ...streamed("b.h5", 0, 2)],
+      [4, 2, 3],
+    ],
+    [
+      [2, 3],
+      [...streamed("a.h5", 0, 2), ...streamed("b.h5", 2, 4)],
+      [4, 2, 3],
+    ],
     [[0, 0], streamed("all.h5", 0, 4), [4, 2, 3]],
     [[2, 3], older("AD_HDF5", "all.h5", { frame_per_point: 2 }, points), [2, 2, 2, 3]],
     [[2, 2, 3], older("AD_TIFF", ".", tiffs, points), [2, 2, 2, 3]],
-    [[2, 3], older("NPY_SEQ", "np", {}, [0, 1, 2, 3].map((index) => ({ index }))), [4, 2, 3]],
+    [
+      [2, 3],
+      older(
+        "NPY_SEQ",
+        "np",
+        {},
+        [0, 1, 2, 3].map((index) => ({ index })),
+      ),
+      [4, 2, 3],
+    ],
   ];
   for (const [declared, documents, shape] of cases) {
     const array = await open(declared, documents);
-    expect([array.shape, dtypeString(array.dtype), await valuesOf(array)]).toEqual([shape, "<u2", [...Array(24).keys()]]);
+    expect([array.shape, dtypeString(array.dtype), await valuesOf(array)]).toEqual([
+      shape,
+      "<u2",
+      [...Array(24).keys()],
+    ]);
     const last = shape.map((length) => ({ start: length - 1, count: 1, step: 1 }));
     expect(await valuesOf(array, last)).toEqual([23]);
   }

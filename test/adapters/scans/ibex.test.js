@@ -75,7 +75,10 @@ test("printed values may span lines, look like numbers, or be no literals at all
 test("arrays printed over several lines are lists", async () => {
   const name = "DAE-reducer-det_integrals";
   expect(listsIn((await columnsOf(await open(ibexScan, PSI.key)))[name])).toEqual(logged(PSI).column(name));
-  expect(plain(printedArray("[[ 1.   -2.5 ]\n [ 1.e+03  0.  ]]"))).toEqual([[1, -2.5], [1000, 0]]);
+  expect(plain(printedArray("[[ 1.   -2.5 ]\n [ 1.e+03  0.  ]]"))).toEqual([
+    [1, -2.5],
+    [1000, 0],
+  ]);
   expect(printedArray("[ nan -inf]")).toEqual([Number.NaN, -Infinity]);
   for (const text of ["[0 1 ... 8 9]", "['a' 'b']", "[1 2", "1"]) expect(printedArray(text)).toBeUndefined();
 });
@@ -89,7 +92,10 @@ test.each([PEAK.key, PSI.key])("%s, cut anywhere, gives only whole rows", async 
   const whole = await rowsOf(await openText(ibexScan, text));
   // Only the rows above it can show that a number lacks decimals.
   const secondRow = text.search(/\n-(0\.900|2\.250),/);
-  const cuts = fc.oneof(fc.integer({ min: 1, max: text.indexOf("\n\n") + 20 }), fc.integer({ min: secondRow, max: text.length }));
+  const cuts = fc.oneof(
+    fc.integer({ min: 1, max: text.indexOf("\n\n") + 20 }),
+    fc.integer({ min: secondRow, max: text.length }),
+  );
   const check = async (cut) => {
     const rows = await rowsOf(await openText(ibexScan, text.slice(0, cut)));
     expect(rows).toEqual(whole.slice(0, rows.length));
@@ -135,7 +141,9 @@ test("a server tells the files apart, follows the history's links, and analyses 
   const { parameters } = (await server.json(`metadata/${PEAK_FIT}`)).data.attributes.metadata;
   const psi = (key) => server.json(`analysis/psi/${key}?x=PSI&y=DAE-reducer-det_integrals&angles=-1:1:64`);
   for (const key of [PEAK.key, PEAK.uid]) {
-    const { values } = await server.json(`analysis/fit/${key}?x=HEIGHT&y=intensity&yerr=intensity_stddev&model=gaussian`);
+    const { values } = await server.json(
+      `analysis/fit/${key}?x=HEIGHT&y=intensity&yerr=intensity_stddev&model=gaussian`,
+    );
     expect(values.x0).toBeCloseTo(parameters.x0.value, 4);
   }
   expect(await psi(PSI.key)).toEqual(await psi(PSI.uid));
