@@ -1,3 +1,5 @@
+import { labelOf } from "../catalog/labels.ts";
+import { blobOfTags, expectsAccessBlob } from "../model/access-blob.ts";
 import { sourceOf } from "../catalog/sources.ts";
 import { badRequest, invalid, messageOf } from "../model/errors.ts";
 import { parseJson } from "../model/json-parse.ts";
@@ -35,6 +37,7 @@ export interface NodeView {
   fields: ReadonlySet<string>;
   omitLinks: boolean;
   includeSources: boolean;
+withAccessBlob: boolean;
   selectMetadata: ((metadata: string) => unknown) | undefined;
 }
 
@@ -52,7 +55,8 @@ export async function nodeViewOf(c: Context, settings: HttpSettings): Promise<No
     fields: fields ? new Set(fields) : ALL_FIELDS,
     omitLinks: flagParameter(c, "omit_links"),
     includeSources: flagParameter(c, "include_data_sources"),
-    selectMetadata: expression ? await selector(expression) : undefined,
+    withAccessBlob: expectsAccessBlob(c.req.header("user-agent")),
+selectMetadata: expression ? await selector(expression) : undefined,
   };
 }
 
@@ -77,21 +81,25 @@ export async function nodeDocument({ place, description }: Entry, view: NodeView
   const shown = (field: string) => (view.fields.has(field) ? description : undefined);
   const text = (json: string | undefined) => (json === undefined ? null : new JsonText(json));
   const metadata = shown("metadata")?.metadata;
-  return {
-    id: keys.at(-1) ?? "",
+const hasTags = inside.length === 0 && shown("access_tags");
+  const document = {
+id: keys.at(-1) ?? "",
     attributes: {
       ancestors: keys.slice(0, -1),
       structure_family: shown("structure_family")?.family ?? null,
       specs: text(shown("specs")?.specs),
       metadata: metadata && view.selectMetadata ? { selected: view.selectMetadata(metadata) } : text(metadata),
       structure: text(shown("structure")?.structure),
-      access_tags: text(inside.length === 0 && shown("access_tags") ? node.accessTags : undefined),
+      access_tags: hasTags ? (node.label === null ? text(node.accessTags) : labelOf(node).tags) : null,
       sorting: shown("sorting")?.family === "container" ? IN_ORDER_OF_CREATION : null,
       data_sources: view.includeSources ? await dataSourcesOf(place) : null,
     },
     links: view.omitLinks ? null : linksOf(view.apiUrl, keys, view.fields.size > 0 ? description : undefined),
     meta: null,
-  };
+ };
+ if (!view.withAccessBlob) return document;
+ const { access_tags, ...attributes } = document.attributes;
+ return { ...document, attributes: { ...attributes, access_blob: access_tags && blobOfTags(labelOf(node).tags) } };
 }
 
 export function linksOf(apiUrl: string, keys: readonly string[], description: Description | undefined) {

@@ -1,3 +1,5 @@
+import { labelOf } from "../catalog/labels.ts";
+import { blobOfTags, expectsAccessBlob } from "../model/access-blob.ts";
 import { JsonText } from "../model/json-write.ts";
 import type { Written } from "../writing/writer.ts";
 import type { Context, Services } from "./context.ts";
@@ -19,7 +21,7 @@ export function nodeWriteRoutes(services: Services): Route[] {
     const written = await writer.create(parent, (await requests()).parseNodeRequest(await jsonBody(c)));
     const place = { ...parent, node: written.node, keys: [...parent.keys, written.node.key] };
     return sendDocument(c, {
-      ...receiptOf(written),
+      ...receiptOf(c, written),
       links: linksOf(rootUrl(c, settings) + API, place.keys, await tree.describe(place)),
       data_sources: await dataSourcesOf(place),
     });
@@ -43,7 +45,7 @@ export function nodeWriteRoutes(services: Services): Route[] {
         const { parseReplacement, parsePatch } = await requests();
         const edit = (c.req.method === "PUT" ? parseReplacement : parsePatch)(await jsonBody(c));
         const dropRevision = flagParameter(c, "drop_revision");
-        return sendDocument(c, receiptOf(await writer.edit(await locate(c, services), edit, { dropRevision })));
+        return sendDocument(c, receiptOf(c, await writer.edit(await locate(c, services), edit, { dropRevision })));
       },
     },
     {
@@ -61,6 +63,8 @@ export function nodeWriteRoutes(services: Services): Route[] {
 }
 
 /** Tells the client what was stored other than as it was sent. */
-function receiptOf({ node, isMetadataReplaced }: Written) {
-  return { id: node.key, ...(isMetadataReplaced && { metadata: new JsonText(node.metadata) }) };
+function receiptOf(c: Context, { node, isMetadataReplaced, areTagsReplaced }: Written) {
+  const { tags } = labelOf(node);
+  const access = expectsAccessBlob(c.req.header("user-agent")) ? { access_blob: blobOfTags(tags) } : { access_tags: tags };
+  return { id: node.key, ...(isMetadataReplaced && { metadata: new JsonText(node.metadata) }), ...(areTagsReplaced && access) };
 }

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { Annotations } from "../catalog/mutations.ts";
+import { blobOfTags, tagsOfBlob } from "../model/access-blob.ts";
 import { BeamtileError, invalid } from "../model/errors.ts";
 import { isJsonObject, type Json, type JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
@@ -71,12 +72,23 @@ export function check<Value>(schema: z.ZodType<Value>, value: unknown, what = "r
 }
 
 export function parseNodeRequest(body: Json | undefined): NodeRequest {
-  return check(newNode, body);
+  return check(newNode, withBlobAsTags(body));
+}
+
+function blobOf(body: Json | undefined): Json | undefined {
+  if (!isJsonObject(body) || body.access_blob == null) return undefined;
+  if (body.access_tags != null) throw invalid("Give access_tags or the older access_blob, not both.");
+  return body.access_blob;
+}
+
+function withBlobAsTags(body: Json | undefined): unknown {
+  const blob = blobOf(body);
+  return blob === undefined ? body : { ...(body as JsonObject), access_tags: tagsOfBlob(blob) };
 }
 
 /** Replaces the parts that the body gives. */
 export function parseReplacement(body: Json | undefined, what?: string): Edit {
-  const given = check(annotations, body, what);
+  const given = check(annotations, withBlobAsTags(body), what);
   return (current) => ({
     metadata: given.metadata ?? current.metadata,
     specs: given.specs ?? current.specs,
@@ -95,12 +107,17 @@ export function parsePatch(body: Json | undefined): Edit {
     // Patches and their results are copied, which keeps the one fit for another try and bounds the other's depth.
     return patch == null ? undefined : (copyOf(apply(part as Json, copyOf(patch))) ?? false);
   };
-  return (current) => {
-    const result = {
+  const patchedBlob = (tags: readonly string[]) => {
+    const blob = blobOf(body) && patched("access_blob", blobOfTags(tags));
+    // A private node's blob could not be sent as it is.
+    return blob && stringifyJson(blob) === stringifyJson(blobOfTags(tags)) ? undefined : blob;
+  };
+  return (current) => { const result = {
       metadata: patched("metadata", current.metadata),
       specs: patched("specs", current.specs),
       access_tags: patched("access_tags", current.accessTags),
-    };
+access_blob: patchedBlob(current.accessTags),
+};
     return parseReplacement(result as JsonObject, "result of the patch")(current);
   };
 }

@@ -1,6 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { annotateNode, createNodes, deleteNode, lockNode } from "../catalog/mutations.ts";
-import { type Node, searchableOf } from "../catalog/nodes.ts";
+import { labelOf } from "../catalog/labels.ts";
+import { applyEdit, areSameTags, requireAllDeletable, tagsAfterEdit, tagsOfNew } from "./permissions.ts";
+import type { Node } from "../catalog/nodes.ts";
 import { addRevision, deleteRevision } from "../catalog/revisions.ts";
 import { BeamtileError, invalid, notFound } from "../model/errors.ts";
 import type { Place } from "../tree/tree.ts";
@@ -12,6 +14,8 @@ export interface Written {
   node: Node;
   /** A validator has replaced the metadata that was sent. */
   isMetadataReplaced: boolean;
+/** The access policy has given it other tags than were sent. */
+areTagsReplaced: boolean;
 }
 
 /** Creates, edits and deletes nodes. */
@@ -28,29 +32,28 @@ export class Writer {
     if (family !== "container" || request.data_sources.length > 0) throw invalid("Only containers can be created.");
     const [metadata, specs] = [request.metadata ?? {}, request.specs ?? []];
     const replacement = await this.specRules.validate(specs, { metadata, family, structure: null });
-    const child = {
-      key: request.id || randomUUID(),
-      metadata: replacement ?? metadata,
-      specs,
-      accessTags: request.access_tags ?? [],
-    };
+    const untagged = { key: request.id || randomUUID(), metadata: replacement ?? metadata, specs };
+  const child = { ...untagged, accessTags: await tagsOfNew(parent, untagged, request.access_tags ?? undefined) };
     const [node] = await parent.mount.catalog.transaction((each) => createNodes(each, parent.node, [child]));
-    return { node: node as Node, isMetadataReplaced: replacement !== undefined };
+    return written(node as Node, replacement, request.access_tags ?? []);
   }
 
   edit(place: Place, edit: Edit, { dropRevision = false } = {}): Promise<Written> {
     return this.turns.take(inCatalog(place), async (seen) => {
-      const edited = edit(searchableOf(seen));
+      const edited = applyEdit(edit, seen);
       const { family } = seen;
       const structure = family === "container" ? null : JSON.parse(seen.structure ?? "null");
       const replacement = await this.specRules.validate(edited.specs, { metadata: edited.metadata, family, structure });
-      const node = await place.mount.catalog.transaction(async (transaction) => {
+      const changes = { ...edited, metadata: replacement ?? edited.metadata };
+changes.accessTags = await tagsAfterEdit(place, seen, changes);
+const node = await place.mount.catalog.transaction(async (transaction) => {
         const locked = await lockNode(transaction, seen);
         if (ANNOTATIONS.some((part) => locked[part] !== seen[part])) throw new Overtaken();
         if (!dropRevision) await addRevision(transaction, locked);
-        return annotateNode(transaction, locked, { ...edited, metadata: replacement ?? edited.metadata });
+        return annotateNode(transaction, locked, changes);
       });
-      return { node, isMetadataReplaced: replacement !== undefined };
+      place.view?.access.record(place.view.caller, place.keys, seen, node);
+return written(node, replacement, edited.accessTags);
     });
   }
 
@@ -66,12 +69,17 @@ export class Writer {
       if (node.childCount > 0 && node.sourceVersion === 0 && !recursive) {
         throw new BeamtileError("conflict", "The container is not empty. Delete its contents, or pass recursive=true.");
       }
-      await deleteNode(transaction, node);
+      await requireAllDeletable(transaction, place, node);
+await deleteNode(transaction, node);
     });
   }
 }
 
-const ANNOTATIONS = ["metadata", "specs", "accessTags"] as const;
+const ANNOTATIONS = ["metadata", "specs", "accessTags", "label"] as const;
+
+function written(node: Node, replacement: object | undefined, sentTags: readonly string[]): Written {
+  return { node, isMetadataReplaced: replacement !== undefined, areTagsReplaced: !areSameTags(labelOf(node).tags, sentTags) };
+}
 
 /** Refuses a node that lies inside a file. */
 export function inCatalog(place: Place): Place {

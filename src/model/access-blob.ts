@@ -1,0 +1,24 @@
+import { BeamtileError } from "./errors.ts";
+import { isJsonObject, type Json, type JsonObject } from "./json.ts";
+
+// Before version 0.2.19, Tiled's client had an `access_blob` in place of `access_tags`.
+
+export function expectsAccessBlob(userAgent: string | undefined): boolean {
+  const [, minor, patch] = /^python-tiled\/0\.(\d+)\.(\d+)/.exec(userAgent ?? "") ?? [];
+  return Number(minor) < 2 || (Number(minor) === 2 && Number(patch) < 19);
+}
+
+export function blobOfTags(tags: readonly string[]): JsonObject {
+  const user = tags.map((tag) => /^(?:user|service):(.*)$/s.exec(tag)?.[1]).find((name) => name !== undefined);
+  return user === undefined ? { tags: [...tags] } : { user };
+}
+
+/** An empty blob names no tags, which is not the same as an empty list. */
+export function tagsOfBlob(blob: Json): string[] | undefined {
+  if (isJsonObject(blob)) {
+    const { tags, ...rest } = blob;
+    const isList = Array.isArray(tags) && tags.every((tag) => typeof tag === "string");
+    if (Object.keys(rest).length === 0 && (isList || tags === undefined)) return tags as string[] | undefined;
+  }
+  throw new BeamtileError("forbidden", 'An access_blob must be like {"tags": ["a", "b"]}.');
+}
