@@ -1,10 +1,19 @@
 import { adapters } from "../adapters/index.ts";
 import { analyses } from "../analyses/index.ts";
 import { walkers } from "../walkers/index.ts";
+import { accessPolicies } from "./auth/access/index.ts";
 import { authenticators } from "./auth/authenticators/index.ts";
 import { definePlugin } from "./plugin/index.ts";
 import { BUILT_IN } from "./reading/registry.ts";
 import { serializers } from "./serializers/index.ts";
 
 /** Everything that ships with Beamtile, loaded like anyone's plugin. */
-export default definePlugin({ name: BUILT_IN, adapters, walkers, serializers, analyses, authenticators });
+export default definePlugin({
+  name: BUILT_IN,
+  adapters,
+  walkers,
+  serializers,
+  analyses,
+  accessPolicies,
+  authenticators,
+});

@@ -1,6 +1,6 @@
 import { labelOf } from "../catalog/labels.ts";
-import { blobOfTags, expectsAccessBlob } from "../model/access-blob.ts";
 import { sourceOf } from "../catalog/sources.ts";
+import { blobOfTags, expectsAccessBlob } from "../model/access-blob.ts";
 import { badRequest, invalid, messageOf } from "../model/errors.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { JsonText, stringifyStrictJson } from "../model/json-write.ts";
@@ -37,7 +37,7 @@ export interface NodeView {
   fields: ReadonlySet<string>;
   omitLinks: boolean;
   includeSources: boolean;
-withAccessBlob: boolean;
+  withAccessBlob: boolean;
   selectMetadata: ((metadata: string) => unknown) | undefined;
 }
 
@@ -56,7 +56,7 @@ export async function nodeViewOf(c: Context, settings: HttpSettings): Promise<No
     omitLinks: flagParameter(c, "omit_links"),
     includeSources: flagParameter(c, "include_data_sources"),
     withAccessBlob: expectsAccessBlob(c.req.header("user-agent")),
-selectMetadata: expression ? await selector(expression) : undefined,
+    selectMetadata: expression ? await selector(expression) : undefined,
   };
 }
 
@@ -81,9 +81,9 @@ export async function nodeDocument({ place, description }: Entry, view: NodeView
   const shown = (field: string) => (view.fields.has(field) ? description : undefined);
   const text = (json: string | undefined) => (json === undefined ? null : new JsonText(json));
   const metadata = shown("metadata")?.metadata;
-const hasTags = inside.length === 0 && shown("access_tags");
+  const hasTags = inside.length === 0 && shown("access_tags");
   const document = {
-id: keys.at(-1) ?? "",
+    id: keys.at(-1) ?? "",
     attributes: {
       ancestors: keys.slice(0, -1),
       structure_family: shown("structure_family")?.family ?? null,
@@ -96,10 +96,10 @@ id: keys.at(-1) ?? "",
     },
     links: view.omitLinks ? null : linksOf(view.apiUrl, keys, view.fields.size > 0 ? description : undefined),
     meta: null,
- };
- if (!view.withAccessBlob) return document;
- const { access_tags, ...attributes } = document.attributes;
- return { ...document, attributes: { ...attributes, access_blob: access_tags && blobOfTags(labelOf(node).tags) } };
+  };
+  if (!view.withAccessBlob) return document;
+  const { access_tags, ...attributes } = document.attributes;
+  return { ...document, attributes: { ...attributes, access_blob: access_tags && blobOfTags(labelOf(node).tags) } };
 }
 
 export function linksOf(apiUrl: string, keys: readonly string[], description: Description | undefined) {

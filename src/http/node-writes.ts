@@ -65,6 +65,12 @@ export function nodeWriteRoutes(services: Services): Route[] {
 /** Tells the client what was stored other than as it was sent. */
 function receiptOf(c: Context, { node, isMetadataReplaced, areTagsReplaced }: Written) {
   const { tags } = labelOf(node);
-  const access = expectsAccessBlob(c.req.header("user-agent")) ? { access_blob: blobOfTags(tags) } : { access_tags: tags };
-  return { id: node.key, ...(isMetadataReplaced && { metadata: new JsonText(node.metadata) }), ...(areTagsReplaced && access) };
+  const access = expectsAccessBlob(c.req.header("user-agent"))
+    ? { access_blob: blobOfTags(tags) }
+    : { access_tags: tags };
+  return {
+    id: node.key,
+    ...(isMetadataReplaced && { metadata: new JsonText(node.metadata) }),
+    ...(areTagsReplaced && access),
+  };
 }

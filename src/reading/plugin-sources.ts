@@ -1,7 +1,15 @@
 import { basename, extname } from "node:path";
 import { messageOf } from "../model/errors.ts";
 import { suggestion } from "../model/spelling.ts";
-import type { Adapter, MediaTypeHook, Plugin, Serializer, Validator, Walker } from "../plugin/index.ts";
+import type {
+  AccessPolicyFactory,
+  Adapter,
+  MediaTypeHook,
+  Plugin,
+  Serializer,
+  Validator,
+  Walker,
+} from "../plugin/index.ts";
 import { importReference, problemWith, type Reference } from "./modules.ts";
 
 /** What a single function is for, when a flag or a config key names one in place of a whole plugin. */
@@ -11,6 +19,7 @@ export type Role =
   | { kind: "alias"; mediaType: string; like: string }
   | { kind: "media-type-hook" }
   | { kind: "walker" }
+  | { kind: "access-policy"; name: string }
   /** `nodes` is a structure family or a spec. */
   | { kind: "serializer"; nodes: string; mediaType: string }
   | { kind: "validator"; spec: string };
@@ -127,6 +136,8 @@ function pluginAround(exported: unknown, role: Role, source: PluginSource): Plug
     }
     case "media-type-hook":
       return { name, detectMediaType: asFunction<MediaTypeHook>() };
+    case "access-policy":
+      return { name, accessPolicies: { [role.name]: asFunction<AccessPolicyFactory>() } };
     case "walker":
       return { name, walkers: { [name]: asFunction<Walker>() } };
     case "serializer": {

@@ -112,12 +112,13 @@ export function parsePatch(body: Json | undefined): Edit {
     // A private node's blob could not be sent as it is.
     return blob && stringifyJson(blob) === stringifyJson(blobOfTags(tags)) ? undefined : blob;
   };
-  return (current) => { const result = {
+  return (current) => {
+    const result = {
       metadata: patched("metadata", current.metadata),
       specs: patched("specs", current.specs),
       access_tags: patched("access_tags", current.accessTags),
-access_blob: patchedBlob(current.accessTags),
-};
+      access_blob: patchedBlob(current.accessTags),
+    };
     return parseReplacement(result as JsonObject, "result of the patch")(current);
   };
 }

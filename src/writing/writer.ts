@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
-import { annotateNode, createNodes, deleteNode, lockNode } from "../catalog/mutations.ts";
 import { labelOf } from "../catalog/labels.ts";
-import { applyEdit, areSameTags, requireAllDeletable, tagsAfterEdit, tagsOfNew } from "./permissions.ts";
+import { annotateNode, createNodes, deleteNode, lockNode } from "../catalog/mutations.ts";
 import type { Node } from "../catalog/nodes.ts";
 import { addRevision, deleteRevision } from "../catalog/revisions.ts";
 import { BeamtileError, invalid, notFound } from "../model/errors.ts";
 import type { Place } from "../tree/tree.ts";
+import { applyEdit, areSameTags, requireAllDeletable, tagsAfterEdit, tagsOfNew } from "./permissions.ts";
 import type { Edit, NodeRequest } from "./requests.ts";
 import type { SpecRules } from "./specs.ts";
 import { Overtaken, Turns } from "./turns.ts";
@@ -14,8 +14,8 @@ export interface Written {
   node: Node;
   /** A validator has replaced the metadata that was sent. */
   isMetadataReplaced: boolean;
-/** The access policy has given it other tags than were sent. */
-areTagsReplaced: boolean;
+  /** The access policy has given it other tags than were sent. */
+  areTagsReplaced: boolean;
 }
 
 /** Creates, edits and deletes nodes. */
@@ -33,7 +33,7 @@ export class Writer {
     const [metadata, specs] = [request.metadata ?? {}, request.specs ?? []];
     const replacement = await this.specRules.validate(specs, { metadata, family, structure: null });
     const untagged = { key: request.id || randomUUID(), metadata: replacement ?? metadata, specs };
-  const child = { ...untagged, accessTags: await tagsOfNew(parent, untagged, request.access_tags ?? undefined) };
+    const child = { ...untagged, accessTags: await tagsOfNew(parent, untagged, request.access_tags ?? undefined) };
     const [node] = await parent.mount.catalog.transaction((each) => createNodes(each, parent.node, [child]));
     return written(node as Node, replacement, request.access_tags ?? []);
   }
@@ -45,15 +45,15 @@ export class Writer {
       const structure = family === "container" ? null : JSON.parse(seen.structure ?? "null");
       const replacement = await this.specRules.validate(edited.specs, { metadata: edited.metadata, family, structure });
       const changes = { ...edited, metadata: replacement ?? edited.metadata };
-changes.accessTags = await tagsAfterEdit(place, seen, changes);
-const node = await place.mount.catalog.transaction(async (transaction) => {
+      changes.accessTags = await tagsAfterEdit(place, seen, changes);
+      const node = await place.mount.catalog.transaction(async (transaction) => {
         const locked = await lockNode(transaction, seen);
         if (ANNOTATIONS.some((part) => locked[part] !== seen[part])) throw new Overtaken();
         if (!dropRevision) await addRevision(transaction, locked);
         return annotateNode(transaction, locked, changes);
       });
       place.view?.access.record(place.view.caller, place.keys, seen, node);
-return written(node, replacement, edited.accessTags);
+      return written(node, replacement, edited.accessTags);
     });
   }
 
@@ -70,7 +70,7 @@ return written(node, replacement, edited.accessTags);
         throw new BeamtileError("conflict", "The container is not empty. Delete its contents, or pass recursive=true.");
       }
       await requireAllDeletable(transaction, place, node);
-await deleteNode(transaction, node);
+      await deleteNode(transaction, node);
     });
   }
 }
@@ -78,7 +78,11 @@ await deleteNode(transaction, node);
 const ANNOTATIONS = ["metadata", "specs", "accessTags", "label"] as const;
 
 function written(node: Node, replacement: object | undefined, sentTags: readonly string[]): Written {
-  return { node, isMetadataReplaced: replacement !== undefined, areTagsReplaced: !areSameTags(labelOf(node).tags, sentTags) };
+  return {
+    node,
+    isMetadataReplaced: replacement !== undefined,
+    areTagsReplaced: !areSameTags(labelOf(node).tags, sentTags),
+  };
 }
 
 /** Refuses a node that lies inside a file. */

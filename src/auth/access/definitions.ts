@@ -39,7 +39,10 @@ function append<Value>(lists: Map<string, Value[]>, key: string, value: Value): 
 export class Definitions {
   readonly publicTags = new Set([PUBLIC_TAG]);
   private readonly groupsByUser = new Map<string, string[]>();
-  private readonly grants = { users: new Map<string, [string, string[]][]>(), groups: new Map<string, [string, string[]][]>() };
+  private readonly grants = {
+    users: new Map<string, [string, string[]][]>(),
+    groups: new Map<string, [string, string[]][]>(),
+  };
 
   /** `scopes` are all that the policy may grant. */
   constructor(
@@ -66,7 +69,8 @@ export class Definitions {
   }
 
   scopesOf({ name, role, scopes }: z.output<typeof grantee>, where: string): string[] {
-    if ((role === undefined) === (scopes === undefined)) throw invalid(`${where}: Give ${name} either a role or scopes.`);
+    if ((role === undefined) === (scopes === undefined))
+      throw invalid(`${where}: Give ${name} either a role or scopes.`);
     const given = scopes ?? this.written.roles.get(role as string)?.scopes;
     if (!given) throw invalid(`${where}: There is no role "${role}".`);
     return given.filter((scope) => this.scopes.includes(scope));
@@ -78,7 +82,10 @@ export class Definitions {
   }
 
   grantsTo({ name, groups }: Member): [tag: string, scopes: readonly string[]][] {
-    return [...(this.grants.users.get(name) ?? []), ...[...groups].flatMap((group) => this.grants.groups.get(group) ?? [])];
+    return [
+      ...(this.grants.users.get(name) ?? []),
+      ...[...groups].flatMap((group) => this.grants.groups.get(group) ?? []),
+    ];
   }
 
   isDefined(tag: string): boolean {
@@ -87,7 +94,9 @@ export class Definitions {
 
   isOwner({ name, groups }: Member, tag: string): boolean {
     const owners = this.written.tag_owners.get(tag);
-    return Boolean(owners?.users.some((user) => user.name === name) || owners?.groups.some((group) => groups.has(group.name)));
+    return Boolean(
+      owners?.users.some((user) => user.name === name) || owners?.groups.some((group) => groups.has(group.name)),
+    );
   }
 
   /** A tag, and those whose grants it takes on through `auto_tags`. */

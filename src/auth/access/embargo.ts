@@ -10,7 +10,10 @@ const EARLIEST_END = Date.UTC(1981, 0);
 /** Such as `3 years`, or `forever`. */
 export const embargoSchema = z
   .string()
-  .refine((text) => text === "forever" || PERIOD.test(text), 'Give a time such as "3 years" or "90 days", or "forever"');
+  .refine(
+    (text) => text === "forever" || PERIOD.test(text),
+    'Give a time such as "3 years" or "90 days", or "forever"',
+  );
 
 /** When an embargo that starts at `start` ends, by the calendar. */
 export function endOfEmbargo(embargo: string, start: number): number | undefined {

@@ -71,7 +71,12 @@ export class PolicyFile<Rules> {
       const digest = hash("sha256", bytes);
       if (digest === this.digest) return false;
       // Every value is text, so that a user called `no` or a proposal `0123` stays what it is.
-      const document = parse(decodeText(bytes), { schema: "failsafe", customTags: ["null"], merge: true, maxAliasCount: 100_000 });
+      const document = parse(decodeText(bytes), {
+        schema: "failsafe",
+        customTags: ["null"],
+        merge: true,
+        maxAliasCount: 100_000,
+      });
       if (!document) throw new Error("The file is empty.");
       this.rules = this.compile(document);
       this.digest = digest;

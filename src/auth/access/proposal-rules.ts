@@ -20,7 +20,9 @@ const schema = z.strictObject({
   ...definitionsSchema.shape,
   embargo: embargoSchema.default("forever"),
   prefix: z.string().default(""),
-  folders: listOf(z.union([template, z.strictObject({ pattern: name, proposal: name })], `Give a pattern with ${HOLE} in it`)),
+  folders: listOf(
+    z.union([template, z.strictObject({ pattern: name, proposal: name })], `Give a pattern with ${HOLE} in it`),
+  ),
   member_role: name.optional(),
   member_groups: listOf(template),
   staff: orEmpty(people),
@@ -33,7 +35,9 @@ export const isProposalTag = (tag: string) => tag.startsWith(TAG_PREFIX);
 function matcherOf(pattern: string): RegExp {
   const quote = (text: string) => text.replace(/[\\^$.+?()[\]{}|]/g, "\\$&").replaceAll("*", "[^/]*?");
   const parts = pattern.split("/").filter(Boolean);
-  const keys = parts.map((part) => (part === "**" ? "(?:/[^/]+)*" : `/${part.split(HOLE).map(quote).join("([^/]+?)")}`));
+  const keys = parts.map((part) =>
+    part === "**" ? "(?:/[^/]+)*" : `/${part.split(HOLE).map(quote).join("([^/]+?)")}`,
+  );
   return new RegExp(`^${keys.join("")}$`, "i");
 }
 
@@ -55,13 +59,16 @@ export class ProposalRules {
     this.written = written;
     this.definitions = new Definitions(written, scopes);
     this.folders = folders.map((each) =>
-      typeof each === "string" ? { matcher: matcherOf(each) } : { matcher: matcherOf(each.pattern), proposal: each.proposal },
+      typeof each === "string"
+        ? { matcher: matcherOf(each) }
+        : { matcher: matcherOf(each.pattern), proposal: each.proposal },
     );
     this.memberGroups = written.member_groups.map(matcherOf);
     const usual = role === undefined ? { scopes: [...READ_SCOPES] } : { role };
     this.memberScopes = this.definitions.scopesOf({ name: "members", ...usual }, "member_role");
     const withRoles = ({ users, groups }: z.output<typeof people>): Grantees => {
-      const complete = (list: typeof users) => list.map((each) => ("role" in each || "scopes" in each ? each : { ...each, ...usual }));
+      const complete = (list: typeof users) =>
+        list.map((each) => ("role" in each || "scopes" in each ? each : { ...each, ...usual }));
       return { users: complete(users), groups: complete(groups) };
     };
     this.staff = new Definitions({ roles, groups, tags: new Map(), tag_owners: new Map() }, scopes);
@@ -69,7 +76,8 @@ export class ProposalRules {
     const listed = new Set<string>();
     for (const [key, proposal] of written.proposals) {
       const tag = this.tagOf(key);
-      if (!tag || listed.has(tag)) throw invalid(`proposals.${key}: This ${tag ? "proposal is listed twice" : "is not a proposal"}.`);
+      if (!tag || listed.has(tag))
+        throw invalid(`proposals.${key}: This ${tag ? "proposal is listed twice" : "is not a proposal"}.`);
       listed.add(tag);
       this.definitions.grant(tag, withRoles(proposal), `proposals.${key}`);
       if (proposal.embargo) this.embargoes.set(tag, proposal.embargo);
@@ -98,7 +106,9 @@ export class ProposalRules {
   /** The proposals whose groups someone is in. */
   grantsByGroups({ groups }: Member): [tag: string, scopes: readonly string[]][] {
     const names = [...groups].map((group) => `/${group.replace(/^\//, "")}`);
-    const tags = names.flatMap((text) => this.memberGroups.flatMap((matcher) => this.tagOf(matcher.exec(text)?.[1]) ?? []));
+    const tags = names.flatMap((text) =>
+      this.memberGroups.flatMap((matcher) => this.tagOf(matcher.exec(text)?.[1]) ?? []),
+    );
     return tags.map((tag) => [tag, this.memberScopes]);
   }
 

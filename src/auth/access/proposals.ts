@@ -60,8 +60,10 @@ class MemberRules extends TagRules {
   /** Labels follow from metadata, so editing that must not be a way round the rules for tags. */
   private requireSameAudience({ before, parent, requested }: AccessChange, after: Label): void {
     if (before && after.note !== before.label.note) throw refusal("only admins may change a run's proposal.");
-    if (before?.label.isPassage && !after.isPassage && !requested) throw refusal("only admins may make a folder a run.");
-    if (before && !before.label.isPassage && after.isPassage) throw refusal("only admins may make a run a plain folder.");
+    if (before?.label.isPassage && !after.isPassage && !requested)
+      throw refusal("only admins may make a folder a run.");
+    if (before && !before.label.isPassage && after.isPassage)
+      throw refusal("only admins may make a run a plain folder.");
     const [was, now] = [before?.label.publicAt, after.publicAt];
     if (now === was || (requested && now === undefined)) return;
     if (was === undefined && now !== undefined) {

@@ -15,7 +15,9 @@ export const listOf = <Item extends z.ZodType>(item: Item) =>
   z.preprocess((value) => (isBlank(value) ? [] : value), z.array(item));
 
 export const mapOf = <Item extends z.ZodType>(item: Item) =>
-  orEmpty(z.record(z.string(), item)).transform((record) => new Map(Object.entries(record) as [string, z.output<Item>][]));
+  orEmpty(z.record(z.string(), item)).transform(
+    (record) => new Map(Object.entries(record) as [string, z.output<Item>][]),
+  );
 
 /** The arguments that all built-in policies take. */
 export const commonArgs = z.strictObject({
@@ -24,7 +26,11 @@ export const commonArgs = z.strictObject({
   scopes: scopeList.nullish().transform((scopes): readonly string[] => scopes ?? ALL_SCOPES),
 });
 
-export function parseSettings<Schema extends z.ZodType>(schema: Schema, value: unknown, top: string[] = []): z.output<Schema> {
+export function parseSettings<Schema extends z.ZodType>(
+  schema: Schema,
+  value: unknown,
+  top: string[] = [],
+): z.output<Schema> {
   const result = schema.safeParse(value);
   if (result.success) return result.data;
   const [{ path, message }] = result.error.issues as [z.core.$ZodIssue];

@@ -10,10 +10,15 @@ const UNREMOVABLE = ["read:metadata", "write:metadata"];
 export const refusal = (reason: string) => new BeamtileError("forbidden", `The access policy refuses this: ${reason}`);
 
 /** Admins manage webhooks even where the policy's scopes leave those out. */
-export const adminGrant = (scopes: readonly string[]): Grant => ({ everywhere: [...scopes, "read:webhooks", "write:webhooks"] });
+export const adminGrant = (scopes: readonly string[]): Grant => ({
+  everywhere: [...scopes, "read:webhooks", "write:webhooks"],
+});
 
 /** The caller's name and groups at a provider, if they have logged in through it. */
-export function identityOf({ principal }: Asker, provider: string): { id: string; groups: readonly string[] } | undefined {
+export function identityOf(
+  { principal }: Asker,
+  provider: string,
+): { id: string; groups: readonly string[] } | undefined {
   if (principal?.type === "service") return { id: principal.uuid, groups: [] };
   return principal?.identities.find((identity) => identity.provider === provider);
 }
@@ -74,14 +79,17 @@ export class TagRules {
     // The same words for a tag that does not exist, since which ones do is not for all to know.
     if (foreign.includes(PUBLIC_TAG)) throw refusal("only admins may add or remove the public tag.");
     if (foreign.length > 0) throw refusal(`you are not an owner of the tag "${foreign[0]}".`);
-    if (!this.holds(UNREMOVABLE, tags)) throw refusal(`these tags would leave you without ${UNREMOVABLE.join(" and ")}.`);
+    if (!this.holds(UNREMOVABLE, tags))
+      throw refusal(`these tags would leave you without ${UNREMOVABLE.join(" and ")}.`);
     return tags;
   }
 
   /** Whether the caller has these scopes on a node with these tags. */
   holds(scopes: readonly string[], tags: readonly string[]): boolean {
     const grant = this.grant();
-    return scopes.every((scope) => grant.everywhere?.includes(scope) || tags.some((tag) => grant.tags?.get(tag)?.has(scope)));
+    return scopes.every(
+      (scope) => grant.everywhere?.includes(scope) || tags.some((tag) => grant.tags?.get(tag)?.has(scope)),
+    );
   }
 
   protected grantsTo(member: Member): [tag: string, scopes: readonly string[]][] {

@@ -2,11 +2,11 @@ import * as z from "zod";
 import type { AccessPolicyFactory, Asker } from "../../plugin/index.ts";
 import { Definitions, definitionsSchema } from "./definitions.ts";
 import { PolicyFile } from "./policy-file.ts";
-import { ARGS, commonArgs, name, parseSettings } from "./settings.ts";
+import { ARGS, commonArgs, parseSettings } from "./settings.ts";
 import { TagRules } from "./tag-rules.ts";
 
 const argsSchema = commonArgs.extend({
-  tag_definitions: z.string({ error: "Name the YAML file that defines the tags. It needs no compiling" }).pipe(name),
+  tag_definitions: z.string({ error: "Name the YAML file that defines the tags. It needs no compiling" }),
   // Tiled reads compiled tags through this class.
   access_tags_parser: z.unknown().optional(),
 });

@@ -1,4 +1,5 @@
 import type { Section } from "../section.ts";
+import { access } from "./access.ts";
 import { analysis } from "./analysis.ts";
 import { authentication } from "./authentication.ts";
 import { http } from "./http.ts";
@@ -10,6 +11,7 @@ export const SECTIONS: readonly Section[] = [
   trees,
   // Who may do what.
   authentication,
+  access,
   // How the server behaves.
   http,
   specs,
