@@ -2,6 +2,7 @@ import type { ServerOptions as TlsOptions } from "node:https";
 import type { AccessOptions } from "./auth/access/access.ts";
 import type { AuthenticationOptions } from "./auth/options.ts";
 import type { Annotations } from "./catalog/mutations.ts";
+import type { EventOptions } from "./events/settings.ts";
 import type { Log } from "./model/log.ts";
 import type { AnalysisDefaults } from "./reading/analysis-parameters.ts";
 import type { PluginSource } from "./reading/plugin-sources.ts";
@@ -47,7 +48,7 @@ export interface TreeOptions {
   top?: Partial<Annotations> | undefined;
 }
 
-export interface ServerOptions extends TreeOptions, SpecOptions {
+export interface ServerOptions extends TreeOptions, EventOptions, SpecOptions {
   /** Several trees, in place of the one that the options above describe. */
   trees?: readonly TreeOptions[] | undefined;
   /** 127.0.0.1 by default. */

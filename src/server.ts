@@ -2,9 +2,12 @@ import { hash } from "node:crypto";
 import { resolve } from "node:path";
 import { Access } from "./auth/access/access.ts";
 import { newSecret } from "./auth/secrets.ts";
+import { Audience } from "./events/audience.ts";
+import { Events } from "./events/events.ts";
 import { createApp } from "./http/app.ts";
 import type { HttpSettings } from "./http/context.ts";
 import { listen, originOf, stopListening } from "./http/listener.ts";
+import { Sockets } from "./http/sockets.ts";
 import { Indexer } from "./indexing/indexer.ts";
 import { countAllFiles, type FileCounts } from "./indexing/report.ts";
 import { startAuthentication } from "./logins.ts";
@@ -106,10 +109,15 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   onClose(() => Promise.all([...eachIndexer((indexer) => indexer.stop()), pool.close()]));
 
   const writer = new Writer(new SpecRules(registry, options));
+  const tree = new Tree(trees, pool, access);
+  const events = new Events(trees, { ...options, apiKey, audience: new Audience(auth, tree), log });
+  onClose(() => events.stop());
+  await events.start();
   const services = {
     settings,
-    tree: new Tree(trees, pool, access),
+    tree,
     writer,
+    events,
     pool,
     registry,
     confinement,
@@ -122,6 +130,8 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   onClose(() => life.stop());
   const listener = await listen(life.front, { host, port: options.port ?? 0, tls: options.tls }, log);
   onClose(() => stopListening(listener));
+  const sockets = new Sockets(listener, life.front, settings, log);
+  onClose(() => sockets.close());
   const url = originOf(listener, host) + settings.rootPath;
   const handle = await life.start(url);
 

@@ -26,6 +26,7 @@ interface DirectoryFlags extends ServeFlags {
   watch?: boolean;
   poll?: number;
   rescan?: number;
+  quietTime?: number;
   keepExt?: boolean;
   includeExt?: string[];
   ext?: Record<string, string>;
@@ -48,6 +49,11 @@ export function addServeCommands(program: Command): void {
     .option("-w, --watch", "follow changes to the files")
     .option("--poll <seconds>", "watch by looking this often, for mounts that send no change events", parseSeconds)
     .option("--rescan <seconds>", "while watching, also look at every file this often (default: 60)", parseSeconds)
+    .option(
+      "--quiet-time <seconds>",
+      "a file is complete after this long unchanged, unless its format tells (default: 30)",
+      parseSeconds,
+    )
     .option("--keep-ext", "keep files' extensions in their keys")
     .option("--include-ext <.ext>", "serve only files with this extension; may be repeated", collect)
     .option("--ext <.ext=type>", "read files with this extension as this media type; may be repeated", collectExtension)
@@ -67,6 +73,7 @@ export function addServeCommands(program: Command): void {
         watch: flags.watch,
         pollSeconds: flags.poll,
         rescanSeconds: flags.rescan,
+        quietSeconds: flags.quietTime,
         keepExtensions: flags.keepExt,
         includeExtensions: flags.includeExt,
         extensions: flags.ext,

@@ -115,7 +115,10 @@ export class Subscription implements AsyncIterable<Update> {
   }
 
   private get url(): string {
-    const parameters = { envelope_format: "msgpack", start: this.start };
+    const { apiKey, tokens } = this.client.transport.credentials;
+    // Without `auth`, a public server would not wait for the credentials, and would tell only what anyone may know.
+    const auth = apiKey || tokens ? "message" : undefined;
+    const parameters = { envelope_format: "msgpack", start: this.start, all_changes: true, auth };
     return this.client.transport.url(routeTo("stream/single", this.path), parameters).replace(/^http/, "ws");
   }
 

@@ -34,6 +34,7 @@ export type Update = { sequence: number; timestamp: string } & (
   | ({ type: "container-child-metadata-updated" } & Child)
   | { type: "container-child-data-updated" | "container-child-deleted"; key: string }
   | ({ type: "array-data" | "ragged-data"; shape: number[]; offset: number[] | null; block: number[] | null } & Payload)
+  | { type: "data-updated" }
   | { type: "array-ref"; shape: number[]; patch: { offset: number[]; shape: number[] } | null }
   | ({ type: "table-data"; partition: number | null; append: boolean } & Payload)
 );

@@ -19,8 +19,10 @@ import { pluginRoutes } from "./plugin-routes.ts";
 import { revisionRoutes } from "./revisions.ts";
 import { covers, type Route, resource } from "./route.ts";
 import { searchRoutes } from "./search.ts";
+import { streamRoutes } from "./streams.ts";
 import { tableRoutes } from "./tables.ts";
 import { API, pathWithoutRoot, rootUrl } from "./urls.ts";
+import { webhookRoutes } from "./webhooks.ts";
 import { zarrRoutes } from "./zarr.ts";
 
 const RESOURCES = [
@@ -38,6 +40,8 @@ const RESOURCES = [
   archiveRoutes,
   zarrRoutes,
   indexingRoutes,
+  streamRoutes,
+  webhookRoutes,
 ];
 
 const UNEXPECTED = new BeamtileError("internal", "Internal server error");

@@ -1,6 +1,8 @@
 import type { HttpBindings } from "@hono/node-server";
 import type { Hono, Context as HonoContext } from "hono";
+import type { WebSocket } from "ws";
 import type { Auth, Caller, Scope } from "../auth/scopes.ts";
+import type { Events } from "../events/events.ts";
 import type { Indexer } from "../indexing/indexer.ts";
 import type { Log } from "../model/log.ts";
 import type { Confinement } from "../reading/confinement.ts";
@@ -25,6 +27,7 @@ export interface Services {
   settings: HttpSettings;
   tree: Tree;
   writer: Writer;
+  events: Events;
   pool: Pool;
   registry: Registry;
   confinement: Confinement;
@@ -41,6 +44,13 @@ export interface Bindings extends Partial<HttpBindings> {
   transfer?: Transfer;
   /** For a request made inside the process, whose it is. */
   caller?: Caller;
+  /** Present if the request is a WebSocket handshake. */
+  upgrade?: Upgrade;
+}
+
+/** A route accepts a handshake by setting `onOpen`. Otherwise its reply is the refusal. */
+export interface Upgrade {
+  onOpen?: (socket: WebSocket) => void;
 }
 
 export interface Env {

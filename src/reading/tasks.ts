@@ -10,6 +10,7 @@ import { detect } from "./detection.ts";
 import { Lease } from "./lease.ts";
 import { describeIndexed, listMembers, memberFacets } from "./members.ts";
 import { OpenSources } from "./open-sources.ts";
+import type { WrittenPart } from "./payloads.ts";
 import type { Piece } from "./pieces.ts";
 import { extraMetadataOf } from "./plugin-nodes.ts";
 import type { Registry } from "./registry.ts";
@@ -65,6 +66,12 @@ export function createTasks(registry: Registry, confinement: Confinement) {
 
     facets: (target: Target, filter: string, fields: string[]) =>
       withNode(target, async (node) => stringifyJson(await memberFacets(node, parseFilter(filter), fields))),
+
+    payloadAsJson: async (part: WrittenPart, payload: Uint8Array) =>
+      (await import("./payloads.ts")).payloadAsJson(part, payload),
+
+    smallTable: (target: Target, maxBytes: number) =>
+      withNode(target, async (node) => (await import("./payloads.ts")).smallTable(node, maxBytes)),
 
     async startReply(id: number, request: ReadRequest) {
       const lease = new Lease(sources);

@@ -12,9 +12,9 @@ export function defineEventTables({ table, id, integer, boolean, text, bytes, in
       streamId: integer("stream_id").notNull(),
       sequence: integer("sequence").notNull(),
       type: text("type").notNull(),
-      /** The node that changed, which is the stream's own or a child of it, and its tags at the time. */
+      /** The node that changed, which is the stream's own or a child of it, and its access label at the time. */
       nodeId: integer("node_id").notNull(),
-      accessTags: text("access_tags").notNull(),
+      label: text("label").notNull(),
       /** The message's own fields. */
       fields: text("fields").notNull(),
       payload: bytes("payload"),
@@ -56,10 +56,10 @@ export function defineEventTables({ table, id, integer, boolean, text, bytes, in
       eventId: text("event_id").notNull(),
       type: text("type").notNull(),
       body: text("body").notNull(),
-      /** The node that it tells of, and the tags of that node and of those above it at the time. */
+      /** The node that it tells of, and the labels of that node and of those above it at the time. */
       nodeId: integer("node_id").notNull(),
       path: text("path").notNull(),
-      lineageTags: text("lineage_tags").notNull(),
+      labels: text("labels").notNull(),
       outcome: text("outcome").$type<"pending" | "success" | "failed">().notNull(),
       attempts: integer("attempts").notNull(),
       statusCode: integer("status_code"),

@@ -1,0 +1,157 @@
+import { and, between, eq, sql } from "drizzle-orm";
+import type { Change, Transaction } from "../../catalog/catalog.ts";
+import { prepared, type Session } from "../../catalog/database.ts";
+import { labelOf } from "../../catalog/labels.ts";
+import type { Tables } from "../../catalog/schema/tables.ts";
+import { JsonText, stringifyJson } from "../../model/json-write.ts";
+import { EVENT_TYPES, isFleeting } from "../types.ts";
+
+export type UpdateRow = Tables["updates"]["$inferSelect"];
+
+/** A larger payload would cost the write too much in the database. See `Feed` for where it goes. */
+const MAX_STORED_PAYLOAD_BYTES = 1024 * 1024;
+const MAX_ROWS_PER_READ = 256;
+const BYTES_PER_READ = 1024 * 1024;
+
+/** One step of a stream. A closing has no message, but takes a number. */
+interface Step {
+  change: Change;
+  message?: { type: string; fields: object; payload?: Uint8Array };
+}
+
+export interface Recorded {
+  streamIds: number[];
+  bytes: number;
+  /** The payloads that were left out of their rows. */
+  unstored: { streamId: number; sequence: number; payload: Uint8Array }[];
+}
+
+/** Numbers the changes in their streams, and stores what subscribers are to be told. */
+export async function recordUpdates(transaction: Transaction, time: number): Promise<Recorded> {
+  const streams = new Map<number, Step[]>();
+  for (const change of transaction.changes) {
+    for (const [streamId, message] of messagesOf(change)) {
+      const steps = streams.get(streamId) ?? [];
+      steps.push({ change, message });
+      streams.set(streamId, steps);
+    }
+  }
+  const rows: Omit<UpdateRow, "id">[] = [];
+  const unstored: Recorded["unstored"] = [];
+  for (const { id: streamId, sequence: last } of await advance(transaction, streams)) {
+    const steps = streams.get(streamId) as Step[];
+    for (const [index, { change, message }] of steps.entries()) {
+      if (!message) continue;
+      const { type, payload } = message;
+      const sequence = last - steps.length + index + 1;
+      const isStored = payload && shouldStore(transaction, change, payload);
+      if (payload && !isStored) unstored.push({ streamId, sequence, payload });
+      const fields = stringifyJson(message.fields);
+      const [nodeId, label] = [change.node.id, JSON.stringify(labelOf(change.node))];
+      const stored = isStored ? Buffer.from(payload.buffer, payload.byteOffset, payload.length) : null;
+      const size = fields.length + (payload?.length ?? 0);
+      rows.push({ streamId, sequence, type, nodeId, label, fields, payload: stored, size, time });
+    }
+  }
+  await transaction.insertMany(transaction.tables.updates, rows);
+  const bytes = rows.reduce((sum, { fields, payload }) => sum + fields.length + (payload?.length ?? 0), 0);
+  return { streamIds: [...streams.keys()], bytes, unstored };
+}
+
+function shouldStore({ dialect }: Session, change: Change, payload: Uint8Array): boolean {
+  // Another server's subscribers have no other way to data that is not persisted.
+  return payload.length <= MAX_STORED_PAYLOAD_BYTES || (dialect === "postgresql" && isFleeting(change));
+}
+
+function messagesOf(change: Change): [streamId: number, Step["message"]][] {
+  const { node, write } = change;
+  const { key, family } = node;
+  const toParent = (fields: object): ReturnType<typeof messagesOf> =>
+    node.parentId === null ? [] : [[node.parentId, { type: EVENT_TYPES[change.type], fields: { key, ...fields } }]];
+  const annotations = { specs: new JsonText(node.specs), metadata: new JsonText(node.metadata) };
+  switch (change.type) {
+    case "created":
+      return toParent({ structure_family: family, ...annotations, access_tags: new JsonText(node.accessTags) });
+    case "metadata-updated":
+      return toParent(annotations);
+    case "deleted":
+      return toParent({});
+    case "closed":
+      return [[node.id, undefined]];
+    case "data-updated":
+      // As in Tiled, uploads are told only in the node's own stream. A file that grows is its folder's news too.
+      return [[node.id, dataMessageOf(change)], ...(write || family === "awkward" ? [] : toParent({}))];
+  }
+}
+
+function dataMessageOf({ node, write }: Change): Step["message"] {
+  if (write?.kind === "array") {
+    const { mediaType: mimetype, shape, offset, block, payload } = write;
+    const type = node.family === "ragged" ? "ragged-data" : "array-data";
+    return { type, fields: { mimetype, shape, offset, block, fleeting: !write.isPersisted }, payload };
+  }
+  if (write?.kind === "table") {
+    const { mediaType: mimetype, partition, append, payload } = write;
+    return { type: "table-data", fields: { mimetype, partition, append }, payload };
+  }
+  if (node.family !== "array") return { type: "data-updated", fields: {} };
+  return {
+    type: "array-ref",
+    fields: { patch: write?.patch ?? null, shape: JSON.parse(node.structure ?? "{}").shape },
+  };
+}
+
+/**
+ * Takes numbers from the nodes' rows, but for nodes that are gone. The rows' locks put the numbers in the order of the
+ * commits, which ids on PostgreSQL are not in. Streams that move alike, as a batch of files' do, share a statement.
+ */
+async function advance(session: Session, streams: ReadonlyMap<number, Step[]>) {
+  const alike = new Map<string, { ids: number[]; count: number; closedAt: number }>();
+  for (const [id, steps] of streams) {
+    const [count, closedAt] = [steps.length, steps.findLastIndex(({ message }) => !message) + 1];
+    const group = alike.get(`${count} ${closedAt}`) ?? { ids: [], count, closedAt };
+    group.ids.push(id);
+    alike.set(`${count} ${closedAt}`, group);
+  }
+  const advanced: { id: number; sequence: number }[] = [];
+  for (const { ids, count, closedAt } of alike.values()) {
+    const closing = closedAt > 0 ? sql`, closed_sequence = sequence + ${closedAt}` : sql.empty();
+    const chosen = ids.length === 1 ? ids[0] : session.listOf(ids, "bigint");
+    const statement = sql`update nodes set sequence = sequence + ${count}${closing} where id in (${chosen}) returning id, sequence`;
+    advanced.push(...(await session.query<(typeof advanced)[number]>(statement)));
+  }
+  return advanced;
+}
+
+function inRange({ updates }: Tables) {
+  const [streamId, first, last] = [sql.placeholder("streamId"), sql.placeholder("first"), sql.placeholder("last")];
+  return and(eq(updates.streamId, streamId), between(updates.sequence, first, last));
+}
+
+const sizesInRange = prepared(({ orm, tables, tables: { updates } }) =>
+  orm
+    .select({ sequence: updates.sequence, size: updates.size })
+    .from(updates)
+    .where(inRange(tables))
+    .orderBy(updates.sequence)
+    .limit(MAX_ROWS_PER_READ)
+    .prepare(),
+);
+
+const rowsInRange = prepared(({ orm, tables }) =>
+  orm.select().from(tables.updates).where(inRange(tables)).orderBy(tables.updates.sequence).prepare(),
+);
+
+/** The earliest updates from `first` to `last` that are still kept, about a megabyte of them, and how far they reach. */
+export async function readUpdates(session: Session, streamId: number, first: number, last: number) {
+  let reach = last;
+  const sizes = first < last ? await sizesInRange(session).execute({ streamId, first, last }) : [];
+  let bytes = 0;
+  for (const [index, { sequence, size }] of sizes.entries()) {
+    bytes += size;
+    if (bytes < BYTES_PER_READ && index + 1 < MAX_ROWS_PER_READ) continue;
+    reach = sequence;
+    break;
+  }
+  return { rows: await rowsInRange(session).execute({ streamId, first, last: reach }), reach };
+}

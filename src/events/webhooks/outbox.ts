@@ -1,0 +1,95 @@
+import { randomUUID } from "node:crypto";
+import { sql } from "drizzle-orm";
+import type { Change, Transaction } from "../../catalog/catalog.ts";
+import { prepared, type Session } from "../../catalog/database.ts";
+import { labelOf } from "../../catalog/labels.ts";
+import { isBelow, keysOf, type Node } from "../../catalog/nodes.ts";
+import type { Tables } from "../../catalog/schema/tables.ts";
+import { JsonText, stringifyStrictJson } from "../../model/json-write.ts";
+import { EVENT_TYPES, isFleeting } from "../types.ts";
+
+export type WebhookRow = Tables["webhooks"]["$inferSelect"];
+export type DeliveryRow = Tables["deliveries"]["$inferSelect"];
+
+type Listener = Pick<WebhookRow, "id" | "path" | "events">;
+
+const anyWebhook = prepared(({ orm, tables: { webhooks } }) =>
+  orm.select({ id: webhooks.id }).from(webhooks).limit(1).prepare(),
+);
+
+/** Stores a delivery of each change for each webhook that wants it. Returns whether there were any. */
+export async function recordDeliveries(transaction: Transaction, mountKeys: readonly string[], time: number) {
+  if ((await anyWebhook(transaction).execute()).length === 0) return false;
+  const changes = transaction.changes.filter((change) => !isFleeting(change));
+  const paths = transaction.listOf([...new Set(changes.flatMap(({ node }) => pathsDownTo(node)))], "text");
+  // The lock keeps a webhook from being deleted before its deliveries are in.
+  const lock = sql.raw(transaction.dialect === "postgresql" ? "for key share" : "");
+  let listeners = await transaction.query<Listener>(
+    sql`select id, path, events from webhooks where is_active and path in (${paths}) ${lock}`,
+  );
+  const wanted: [Change, Listener][] = [];
+  for (const change of changes) {
+    const { path } = change.node;
+    const ended = change.type === "deleted" ? await retireWebhooks(transaction, change.node) : [];
+    listeners = listeners.filter(({ id }) => !ended.some((other) => other.id === id));
+    for (const listener of [...listeners.filter((each) => `${path}/`.startsWith(`${each.path}/`)), ...ended]) {
+      const { events } = listener;
+      if (!events || JSON.parse(events).includes(EVENT_TYPES[change.type])) wanted.push([change, listener]);
+    }
+  }
+  if (wanted.length === 0) return false;
+
+  const above = await transaction.query<Pick<Node, "path" | "label" | "accessTags">>(
+    sql`select path, label, access_tags as "accessTags" from nodes where path in (${paths})`,
+  );
+  const labels = new Map([...changes.map(({ node }) => node), ...above].map((node) => [node.path, labelOf(node)]));
+  const rows = wanted.map(([change, { id: webhookId }]) => {
+    const { node } = change;
+    const lineage = pathsDownTo(node)
+      .slice(1, -1)
+      .map((path) => labels.get(path) ?? { tags: [] });
+    return {
+      ...pendingFrom(time),
+      webhookId,
+      eventId: randomUUID().replaceAll("-", ""),
+      type: EVENT_TYPES[change.type],
+      body: bodyOf(change, mountKeys, time),
+      nodeId: node.id,
+      path: node.path,
+      labels: JSON.stringify([...lineage, labelOf(node)]),
+    };
+  });
+  await transaction.insertMany(transaction.tables.deliveries, rows);
+  return true;
+}
+
+/** The columns of a delivery that has yet to be tried. */
+export function pendingFrom(time: number) {
+  const untried = { outcome: "pending" as const, attempts: 0, statusCode: null, errorDetail: null };
+  return { ...untried, timeDue: time, timeCreated: time, timeSettled: null };
+}
+
+/** The paths of the root, of the node, and of all between. */
+function pathsDownTo({ path }: Node): string[] {
+  return Array.from(`${path}/`.matchAll(/\//g), ({ index }) => path.slice(0, index));
+}
+
+/** The webhooks at or below a deleted node hear of that, and of nothing that later takes its path. */
+function retireWebhooks(session: Session, node: Node): Promise<Listener[]> {
+  return session.query(sql`
+    update webhooks set is_active = false
+    where is_active and (path = ${node.path} or ${isBelow(node)}) returning id, path, events`);
+}
+
+function bodyOf({ type, node }: Change, mountKeys: readonly string[], time: number): string {
+  const path = [...mountKeys, ...keysOf(node)];
+  return stringifyStrictJson({
+    type: EVENT_TYPES[type],
+    timestamp: new Date(time),
+    key: path.at(-1) ?? "",
+    path,
+    structure_family: type === "created" || type === "data-updated" ? node.family : undefined,
+    specs: type === "created" || type === "metadata-updated" ? new JsonText(node.specs) : undefined,
+    metadata: type === "created" || type === "metadata-updated" ? new JsonText(node.metadata) : undefined,
+  });
+}

@@ -1,0 +1,76 @@
+import { and, eq, inArray, sql } from "drizzle-orm";
+import type { Session } from "../../catalog/database.ts";
+import type { Answer } from "./courier.ts";
+import type { DeliveryRow } from "./outbox.ts";
+import { gapAfter } from "./schedule.ts";
+
+/** How far down a webhook's queue to look for deliveries about other nodes than those being sent. */
+const LOOK_AHEAD = 64;
+
+/** What came of a turn to deliver. */
+export type Result = { delivery: Pick<DeliveryRow, "id" | "attempts">; time: number } & (
+  | ({ verdict: "tried" | "forbidden" } & Answer)
+  | { verdict: "hidden" | "interrupted" }
+);
+
+/** The webhooks that have pending deliveries, with the earliest time of any and of those that are not yet due. */
+export function waitingWebhooks(session: Session, now: number) {
+  const earliest = (after: number) =>
+    sql`(select min(time_due) from deliveries where webhook_id = webhooks.id and time_due > ${after})`;
+  return session.query<{ id: number; first: number; next: number | null }>(sql`
+    select id, first, next from (select id, ${earliest(-1)} as first, ${earliest(now)} as next from webhooks) as times
+    where first is not null`);
+}
+
+export function dueDeliveries(session: Session, webhookId: number, now: number) {
+  return session.query<Pick<DeliveryRow, "id" | "nodeId">>(sql`
+    select id, node_id as "nodeId" from deliveries
+    where webhook_id = ${webhookId} and time_due <= ${now} order by time_due, id limit ${LOOK_AHEAD}`);
+}
+
+/** Takes those of the deliveries that no other server has. They fall due again at `until`, in case this one dies. */
+export async function claimDeliveries(session: Session, ids: number[], now: number, until: number) {
+  if (ids.length === 0) return [];
+  const { deliveries, webhooks } = session.tables;
+  const lock = sql.raw(session.dialect === "postgresql" ? "for update skip locked" : "");
+  const claimed = await session.orm
+    .update(deliveries)
+    .set({ timeDue: until, attempts: sql`attempts + 1` })
+    .where(
+      sql`id in (select id from deliveries where id in (${session.listOf(ids, "bigint")}) and time_due <= ${now} ${lock})`,
+    )
+    .returning();
+  const webhookIds = session.listOf(
+    claimed.map(({ webhookId }) => webhookId),
+    "bigint",
+  );
+  const owners = await session.orm
+    .select()
+    .from(webhooks)
+    .where(inArray(webhooks.id, sql`(${webhookIds})`));
+  return owners.flatMap((webhook) =>
+    claimed.filter(({ webhookId }) => webhookId === webhook.id).map((delivery) => ({ webhook, delivery })),
+  );
+}
+
+export async function recordResult({ orm, tables: { deliveries } }: Session, result: Result): Promise<void> {
+  const { id, attempts } = result.delivery;
+  if (result.verdict === "hidden") return void (await orm.delete(deliveries).where(eq(deliveries.id, id)));
+  const columns = columnsOf(result);
+  // After a long stall another server has made a later attempt, whose result only a success overrules.
+  const isLatest = and(eq(deliveries.attempts, attempts), eq(deliveries.outcome, "pending"));
+  await orm
+    .update(deliveries)
+    .set(columns)
+    .where(and(eq(deliveries.id, id), columns.outcome === "success" ? undefined : isLatest));
+}
+
+export function columnsOf(result: Result): Partial<DeliveryRow> {
+  const { time, delivery } = result;
+  if (!("errorDetail" in result)) return { timeDue: time };
+  const { statusCode, errorDetail } = result;
+  const gap = result.verdict === "tried" && errorDetail !== null ? gapAfter(delivery.attempts) : undefined;
+  if (gap !== undefined) return { statusCode, errorDetail, timeDue: time + 1000 * gap };
+  const outcome = errorDetail === null ? "success" : "failed";
+  return { statusCode, errorDetail, outcome, timeDue: null, timeSettled: time };
+}

@@ -1,0 +1,47 @@
+import { RecordBatchReader, Table } from "apache-arrow";
+import { invalid } from "../model/errors.ts";
+import type { ArrayStructure, StructureFamily } from "../model/structure.ts";
+import { array, type DataNode, tableFromArrow } from "../plugin/index.ts";
+import { write as arrayAsJson } from "../serializers/array/json.ts";
+import { write as tableAsArrow } from "../serializers/table/arrow.ts";
+import { write as tableAsJson } from "../serializers/table/json.ts";
+
+/** What it takes to read the body of a write. */
+export interface WrittenPart {
+  family: StructureFamily;
+  /** The node's, as JSON. */
+  structure: string;
+  mediaType: string;
+  shape: number[] | undefined;
+}
+
+/** For a stream in JSON. An array becomes nested lists, and a table or a sparse array an object of columns. */
+export async function payloadAsJson({ family, structure, shape }: WrittenPart, payload: Uint8Array): Promise<string> {
+  if (family === "array") {
+    const { data_type: dtype } = JSON.parse(structure) as ArrayStructure;
+    return joined(arrayAsJson(array(payload, { dtype, shape })));
+  }
+  if (family === "ragged") throw invalid("A ragged array is streamed only with envelope_format=msgpack.");
+  const reader = RecordBatchReader.from(payload).open();
+  return joined(tableAsJson(tableFromArrow(new Table(reader.schema, [...reader]))));
+}
+
+/** A whole table as an Arrow file, unless that is larger than `maxBytes`. */
+export async function smallTable(node: DataNode, maxBytes: number): Promise<Uint8Array | undefined> {
+  if (node.family !== "table") return undefined;
+  const file = new Uint8Array(maxBytes);
+  let end = 0;
+  for await (const piece of tableAsArrow(node)) {
+    if (end + piece.length > maxBytes) return undefined;
+    file.set(piece, end);
+    end += piece.length;
+  }
+  return file.slice(0, end);
+}
+
+async function joined(output: string | AsyncIterable<string>): Promise<string> {
+  if (typeof output === "string") return output;
+  let text = "";
+  for await (const piece of output) text += piece;
+  return text;
+}
