@@ -21,6 +21,9 @@ import { runIn } from "./output.ts";
 // One that is larger than the whole cache is kept alone.
 const partlyRead = new LRUCache<string, Uint8Array>({ maxSize: 24 * 1024 * 1024 });
 
+/** A lone chunk up to this size is quick to decode again, and keeping thousands of them slows the garbage collector. */
+const CHEAP_CHUNK_BYTES = 64 * 1024;
+
 export function chunkReader(dataset: Dataset, layout: ChunkedLayout): ArrayNode["read"] {
   const { file, shape, filters } = dataset;
   const { chunkShape } = layout;
@@ -37,7 +40,7 @@ export function chunkReader(dataset: Dataset, layout: ChunkedLayout): ArrayNode[
   }
 
   /** `place` is where the part belongs, given if that is one run of the output: it is then filled without a copy. */
-  async function load(part: ChunkPart, size: number, place: Uint8Array | undefined): Promise<StridedBytes | undefined> {
+  async function load(part: ChunkPart, size: number, place: Uint8Array | undefined, keep: boolean): Promise<StridedBytes | undefined> {
     find ??= chunkIndexOf(dataset, layout);
     const chunk = find(part.index);
     if (!chunk) return { bytes: dataset.fill ?? new Uint8Array(itemsize), offset: 0, strides: shape.map(() => 0) };
@@ -59,7 +62,7 @@ export function chunkReader(dataset: Dataset, layout: ChunkedLayout): ArrayNode[
       const out = size === chunkSize ? place : undefined;
       bytes = await decodeChunk(stored, applied, { size: chunkSize, position: part.index, out });
       if (bytes === out) return undefined;
-      if (size < chunkSize) partlyRead.set(key, bytes, { size: Math.min(chunkSize + 512, partlyRead.maxSize) });
+      if (keep) partlyRead.set(key, bytes, { size: Math.min(chunkSize + 512, partlyRead.maxSize) });
     }
     return { bytes, ...narrowLayout(inChunk, part.inChunk) };
   }
@@ -70,7 +73,8 @@ export function chunkReader(dataset: Dataset, layout: ChunkedLayout): ArrayNode[
       const counts = shapeOfBox(part.inBox);
       const size = sizeOf(counts) * itemsize;
       const to = narrowLayout(whole, part.inBox);
-      const from = await load(part, size, runIn(out, to, counts, itemsize));
+      const keep = size < chunkSize && (size < out.length || chunkSize > CHEAP_CHUNK_BYTES);
+      const from = await load(part, size, runIn(out, to, counts, itemsize), keep);
       if (from) copyStrided(from, { bytes: out, ...to }, counts, itemsize);
     }
   };

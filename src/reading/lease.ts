@@ -1,20 +1,18 @@
-import { LRUCache } from "lru-cache";
+
 import { notFound } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { columnAsArray, container, type DataNode } from "../plugin/index.ts";
 import type { OpenSource, OpenSources } from "./open-sources.ts";
-import type { Target } from "./target.ts";
+import type { SourceRef, Target } from "./target.ts";
 
 /** An export of a folder visits its files one after another, and must not keep them all open. */
 const MAX_HELD_SOURCES = 256;
 
 /** Finds the nodes that one request needs, and keeps their files open until it ends. */
 export class Lease {
-  private readonly held = new LRUCache<string, OpenSource>({
-    max: MAX_HELD_SOURCES,
-    dispose: (source) => source.release(),
-  });
+  /** The one used last comes last. An LRUCache would cost more to make than a small read does. */
+  private readonly held = new Map<string, OpenSource>();
   private isVersioned = true;
 
   constructor(private readonly sources: OpenSources) {}
@@ -37,7 +35,21 @@ export class Lease {
   }
 
   end(): void {
+    for (const source of this.held.values()) source.release();
     this.held.clear();
+  }
+
+  private async hold(ref: SourceRef): Promise<OpenSource> {
+    const source = this.held.get(ref.id)?.retain() ?? (await this.sources.acquire(ref));
+    this.letGo(ref.id);
+    this.held.set(ref.id, source);
+    if (this.held.size > MAX_HELD_SOURCES) this.letGo(this.held.keys().next().value as string);
+    return source;
+  }
+
+  private letGo(id: string): void {
+    this.held.get(id)?.release();
+    this.held.delete(id);
   }
 
   private async findInSource({ source: ref, inside, members = [], keys }: Target): Promise<DataNode> {
@@ -47,9 +59,7 @@ export class Lease {
       const get = (key: string) => (byKey.has(key) ? this.find(byKey.get(key) as Target) : undefined);
       return { family: "container", keys: () => [...byKey.keys()], get };
     }
-    const source = this.held.get(ref.id) ?? (await this.sources.acquire(ref));
-    this.held.set(ref.id, source);
-    let node = source.node;
+    let { node } = await this.hold(ref);
     for (const key of inside) {
       const child = await childOf(node, key);
       if (!child) throw notFound(`No such entry: ${keys.join("/")}`);

@@ -31,7 +31,8 @@ export class OpenSource {
   isVersioned = true;
   private readonly stamps = new Map<string, string>();
   private readonly releases: (() => void)[] = [];
-  private isUnsettled = false;
+  private digest: string | undefined;
+ private isUnsettled = false;
   private users = 1;
 
   static async open(ref: SourceRef, registry: Registry, confinement: Confinement): Promise<OpenSource> {
@@ -77,7 +78,8 @@ export class OpenSource {
   }
 
   get version(): string {
-    return hash("sha1", [...this.stamps.values()].join(" "), "base64url");
+    this.digest ??= hash("sha1", [...this.stamps.values()].join(" "), "base64url");
+    return this.digest;
   }
 
   isCurrent(): boolean {
@@ -106,6 +108,7 @@ export class OpenSource {
     if (this.stamps.has(path)) return realPath;
     const { stamp, isFolder, age } = stateOf(path);
     this.stamps.set(path, stamp);
+ this.digest = undefined;
     if (Math.abs(age) < SETTLING_MS) this.isUnsettled = true;
     if (isFolder || this.isUnsettled) this.isVersioned = false;
     return realPath;
