@@ -1,3 +1,4 @@
+import type { Socket } from "node:net";
 import { type Reply, read } from "../reading/body.ts";
 import { isLent } from "../reading/pieces.ts";
 import type { ReadRequest } from "../reading/replies.ts";
@@ -15,13 +16,18 @@ export const FORMAT_PARAMETERS = {
 
 const MOST_TO_GZIP_AT_ONCE = 64 * 1024;
 
-/** Aborts if the client leaves before its reply is complete. */
+const departures = new WeakMap<Socket, AbortSignal>();
+
+/** Aborts when the client leaves. The requests of a connection share one, since each is costly to make. */
 export function departureOf(c: Context): AbortSignal {
-  const { outgoing } = c.env;
-  if (!outgoing) return c.req.raw.signal;
+  const socket = c.env.incoming?.socket;
+  if (!socket) return c.req.raw.signal;
+  const known = departures.get(socket);
+  if (known) return known;
   const controller = new AbortController();
-  if (outgoing.destroyed) controller.abort();
-  outgoing.on("close", () => outgoing.writableFinished || controller.abort());
+  if (socket.destroyed) controller.abort();
+  socket.once("close", () => controller.abort());
+  departures.set(socket, controller.signal);
   return controller.signal;
 }
 
@@ -33,8 +39,10 @@ export async function sendData(c: Context, services: Services, place: Place, sel
 
 /** Has a worker read or compute something, and answers with it. */
 export async function sendRead(c: Context, services: Services, wanted: Omit<ReadRequest, "maxBytes">) {
-  const request = {
-    ...wanted,
+  const request: ReadRequest = {
+    target: wanted.target,
+    selection: wanted.selection,
+    analysis: wanted.analysis,
     format: wanted.format ?? textParameter(c, "format"),
     accept: c.req.header("accept"),
     ifNoneMatch: c.req.header("if-none-match"),

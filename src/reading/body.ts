@@ -13,8 +13,8 @@ let lastReplyId = 0;
 export async function read(pool: Pool, request: ReadRequest, signal?: AbortSignal): Promise<Reply> {
   const id = ++lastReplyId;
   const options = { signal, affinity: {} };
-  const { first, ...start } = await pool.run("startReply", [id, request], options);
-  return { ...start, body: first && new Body(pool, id, options, first) };
+  const { mediaType, headers, etag, length, first } = await pool.run("startReply", [id, request], options);
+  return { mediaType, headers, etag, length, body: first && new Body(pool, id, options, first) };
 }
 
 /** The pieces of a reply. The worker makes one while the one before is sent, and never gets further ahead. */

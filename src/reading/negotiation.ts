@@ -13,17 +13,27 @@ export interface Format extends Owned<Serializer> {
   parameters: Record<string, string>;
 }
 
+type Serializers = Registry["serializers"];
+type Kind = Pick<DataNode, "family" | "specs">;
+
+/** Clients ask for the same thing again and again. */
+let last: { serializers: Serializers; question: string; format: Format } | undefined;
+
 /** The first format that the client wants and that the node can be written in. */
-export function negotiate(
-  registry: Pick<Registry, "serializers">,
-  node: Pick<DataNode, "family" | "specs">,
-  wanted: WantedFormat,
-): Format {
-  const ofFamily = registry.serializers.filter(({ part }) => part.family === node.family);
+export function negotiate({ serializers }: Pick<Registry, "serializers">, node: Kind, wanted: WantedFormat): Format {
+  const asked = wanted.format || wanted.accept || "*/*";
+  const question = `${node.family} ${JSON.stringify(node.specs)} ${asked}`;
+  if (last?.question !== question || last.serializers !== serializers) {
+    last = { serializers, question, format: choose(serializers, node, asked) };
+  }
+  return last.format;
+}
+
+function choose(serializers: Serializers, node: Kind, asked: string): Format {
+  const ofFamily = serializers.filter(({ part }) => part.family === node.family);
   const general = ofFamily.filter(({ part }) => part.spec === undefined);
   const special = (node.specs ?? []).flatMap(({ name }) => ofFamily.filter(({ part }) => part.spec === name));
   const offered = [...special, ...general];
-  const asked = wanted.format || wanted.accept || "*/*";
   for (const { name, parameters } of parseAccept(asked)) {
     const usual = name === "*/*" ? DEFAULTS[node.family] : name === "image/*" ? "image/png" : name;
     for (const serializer of offered) {

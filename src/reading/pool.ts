@@ -2,8 +2,8 @@ import { availableParallelism } from "node:os";
 import { BeamtileError } from "../model/errors.ts";
 import { cancellation } from "./progress.ts";
 import type { TaskName, TaskResult, Tasks } from "./tasks.ts";
-import { Thread } from "./thread.ts";
-import type { Call, WorkerSetup } from "./worker.ts";
+import { type Job, Thread } from "./thread.ts";
+import type { WorkerSetup } from "./worker.ts";
 
 export const DEFAULT_DEADLINE_MS = 60_000;
 const MAX_THREADS = 8;
@@ -23,13 +23,13 @@ export interface CallOptions {
   /** Added to the pool's deadline. */
   extraMs?: number;
   /** Calls that share this object run on one thread: the one that took the first. */
-  affinity?: { thread?: Thread };
+  affinity?: { thread?: Thread<Waiting> | undefined };
 }
 
-interface Job extends CallOptions {
-  call: Call;
-  resolve(result: unknown): void;
-  reject(error: unknown): void;
+interface Waiting extends Job {
+  affinity: CallOptions["affinity"];
+  /** The one that it was last sent to. */
+  thread: Thread<Waiting> | undefined;
 }
 
 /**
@@ -38,10 +38,10 @@ interface Job extends CallOptions {
  */
 export class Pool {
   readonly size: number;
-  private threads: Thread[] = [];
-  private readonly busy = new Set<Thread>();
-  private readonly urgent: Job[] = [];
-  private readonly background: Job[] = [];
+  /** The earliest is preferred, since its caches are the warmest. */
+private threads: Thread<Waiting>[] = [];
+ private readonly urgent: Waiting[] = [];
+ private readonly background: Waiting[] = [];
   private impatience: NodeJS.Timeout | undefined;
   private closed: Error | undefined;
 
@@ -52,7 +52,13 @@ export class Pool {
   run<Name extends TaskName>(name: Name, parameters: Parameters<Tasks[Name]>, options: CallOptions = {}) {
     return new Promise<TaskResult<Name>>((resolve, reject) => {
       if (this.closed) return reject(this.closed);
-      const job = { ...options, call: { name, parameters }, resolve: resolve as Job["resolve"], reject };
+      const { signal, affinity, extraMs = 0 } = options;
+      const deadlineMs = (this.options.deadlineMs ?? DEFAULT_DEADLINE_MS) + extraMs;
+      const finish = (result: unknown) => {
+        if (affinity) affinity.thread = job.thread;
+        resolve(result as TaskResult<Name>);
+      };
+      const job: Waiting = { name, parameters, signal, deadlineMs, affinity, thread: undefined, resolve: finish, reject };
       (options.background ? this.background : this.urgent).push(job);
       this.dispatch();
     });
@@ -70,33 +76,36 @@ export class Pool {
     for (const thread of this.threads) thread.stop(this.closed);
   }
 
-  private spawn(): Thread {
-    const thread = new Thread({ plugins: this.options.plugins, readable: this.options.readable });
+  private spawn(): Thread<Waiting> {
+    const { plugins, readable } = this.options;
+    const thread = new Thread<Waiting>({ plugins, readable }, (returned) => {
+      if (this.closed) for (const job of returned) job.reject(this.closed);
+      else this.urgent.unshift(...returned);
+      if (thread.failure) this.threads = this.threads.filter((other) => other !== thread);
+      this.dispatch();
+    });
     this.threads.push(thread);
     return thread;
   }
 
   private dispatch(): void {
-    this.threads = this.threads.filter((thread) => !thread.failure);
     for (let at = 0; at < this.urgent.length; ) {
-      const job = this.urgent[at] as Job;
-      const thread = job.affinity?.thread ?? this.idleThread();
+      const job = this.urgent[at] as Waiting;
+      const thread = job.affinity?.thread ?? this.threads.find(({ isQuick }) => isQuick) ?? this.newThread();
       if (job.signal?.aborted) this.urgent.splice(at, 1)[0]?.reject(cancellation());
-      else if (thread && !this.busy.has(thread)) void this.start(this.urgent.splice(at, 1)[0] as Job, thread);
+      else if (thread?.isQuick) this.start(this.urgent.splice(at, 1)[0] as Waiting, thread);
       else at++;
     }
-    while (this.background.length > 0 && this.busy.size < this.size) {
-      const thread = this.idleThread();
+    while (this.background.length > 0 && this.threads.filter(({ isIdle }) => !isIdle).length < this.size) {
+      const thread = this.threads.find(({ isIdle }) => isIdle) ?? this.newThread();
       if (!thread) break;
-      void this.start(this.background.shift() as Job, thread);
+      this.start(this.background.shift() as Waiting, thread);
     }
     if (this.urgent.length > 0) this.impatience ??= setTimeout(() => this.relieve(), PATIENCE_MS);
   }
 
-  /** The earliest thread, whose caches are the warmest. */
-  private idleThread(): Thread | undefined {
-    const idle = this.threads.find((thread) => !this.busy.has(thread));
-    return idle ?? (this.threads.length < this.size ? this.spawn() : undefined);
+  private newThread(): Thread<Waiting> | undefined {
+    return this.threads.length < this.size ? this.spawn() : undefined;
   }
 
   private relieve(): void {
@@ -105,20 +114,10 @@ export class Pool {
     this.dispatch();
   }
 
-  private async start(job: Job, thread: Thread): Promise<void> {
+  private start(job: Waiting, thread: Thread<Waiting>): void {
     clearTimeout(this.impatience);
     this.impatience = undefined;
-    this.busy.add(thread);
-    if (job.affinity) job.affinity.thread = thread;
-    const cancel = () => thread.cancel();
-    job.signal?.addEventListener("abort", cancel);
-    try {
-      job.resolve(await thread.call(job.call, (this.options.deadlineMs ?? DEFAULT_DEADLINE_MS) + (job.extraMs ?? 0)));
-    } catch (error) {
-      job.reject(error);
-    }
-    job.signal?.removeEventListener("abort", cancel);
-    this.busy.delete(thread);
-    if (!this.closed) this.dispatch();
+    job.thread = thread;
+    thread.send(job);
   }
 }

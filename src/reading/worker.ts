@@ -13,24 +13,35 @@ export interface WorkerSetup {
 }
 
 export interface Call {
+ id: number;
   name: TaskName;
   parameters: unknown[];
 }
 
-export type Answer = { result: unknown } | { code: ErrorCode; message: string };
+type Failure = { code: ErrorCode; message: string };
+export type Answer = { ms: number } & ({ result: unknown } | Failure);
 
-const { plugins, readable, progress } = workerData as WorkerSetup & { progress: Int32Array<SharedArrayBuffer> };
+const { plugins, readable, words } = workerData as WorkerSetup & { words: Int32Array<SharedArrayBuffer> };
 const port = parentPort as MessagePort;
 const tasks = createTasks(await Registry.load(plugins), new Confinement(readable));
-reportProgressTo(new Progress(progress));
+const progress = new Progress(words);
+reportProgressTo(progress);
 
-port.on("message", async ({ name, parameters }: Call) => {
-  try {
-    port.postMessage({ result: await Reflect.apply(tasks[name], tasks, parameters) } satisfies Answer);
-  } catch (error) {
-    port.postMessage(failureOf(error));
-  }
+let turn = Promise.resolve();
+port.on("message", (call: Call) => {
+  turn = turn.then(() => answer(call));
 });
+
+async function answer({ id, name, parameters }: Call): Promise<void> {
+  if (!progress.claim(id)) return;
+  const start = performance.now();
+  try {
+    const result: unknown = await Reflect.apply(tasks[name], tasks, parameters);
+    port.postMessage({ result, ms: performance.now() - start } satisfies Answer);
+  } catch (error) {
+    port.postMessage({ ...failureOf(error), ms: performance.now() - start } satisfies Answer);
+  }
+}
 
 const SYSTEM_REASONS: Record<string, string> = {
   EACCES: "The server has no permission to read the file.",
@@ -38,7 +49,7 @@ const SYSTEM_REASONS: Record<string, string> = {
 };
 
 /** Whatever fails here comes from a file or a plugin, and would fail again: it is never a 5xx unless it says so. */
-function failureOf(error: unknown): Answer {
+function failureOf(error: unknown): Failure {
   const message = readable.reduce(
     (text, folder) => (folder === sep ? text : text.replaceAll(folder + sep, "")),
     messageOf(error),
