@@ -40,7 +40,12 @@ export function chunkReader(dataset: Dataset, layout: ChunkedLayout): ArrayNode[
   }
 
   /** `place` is where the part belongs, given if that is one run of the output: it is then filled without a copy. */
-  async function load(part: ChunkPart, size: number, place: Uint8Array | undefined, keep: boolean): Promise<StridedBytes | undefined> {
+  async function load(
+    part: ChunkPart,
+    size: number,
+    place: Uint8Array | undefined,
+    keep: boolean,
+  ): Promise<StridedBytes | undefined> {
     find ??= chunkIndexOf(dataset, layout);
     const chunk = find(part.index);
     if (!chunk) return { bytes: dataset.fill ?? new Uint8Array(itemsize), offset: 0, strides: shape.map(() => 0) };

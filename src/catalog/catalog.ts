@@ -74,7 +74,7 @@ export class Catalog {
     let announce: (() => void) | undefined;
     const result = await this.database.transaction(async (session) => {
       changes = [];
-      const transaction = { ...session, changes, labeller: this.labeller };
+      const transaction = { changes, labeller: this.labeller, ...session };
       const value = await work(transaction);
       announce = changes.length > 0 ? await this.recorder?.(transaction) : undefined;
       return value;

@@ -1,4 +1,4 @@
-import type { SQL } from "drizzle-orm";
+import type { Placeholder, SQL } from "drizzle-orm";
 import type { BaseSQLiteDatabase, SQLiteTable } from "drizzle-orm/sqlite-core";
 import type { Tables } from "./schema/tables.ts";
 
@@ -14,8 +14,8 @@ export interface Session {
   query<Row>(statement: SQL): Promise<Row[]>;
   /** Inserts rows that all have the same columns. */
   insertMany<Table extends SQLiteTable>(table: Table, rows: Table["$inferInsert"][]): Promise<void>;
-  /** A query whose column `value` holds the members of a list of any length. */
-  listOf(values: readonly string[] | readonly number[], type: "text" | "bigint"): SQL;
+  /** A query whose column `value` holds the members of a list of any length. A placeholder takes it as JSON. */
+  listOf(values: readonly string[] | readonly number[] | Placeholder, type: "text" | "bigint"): SQL;
   /** Makes other transactions wait to change these nodes. SQLite has one writer at a time anyway. */
   lockNodes(ids: readonly number[]): Promise<void>;
 }
@@ -34,6 +34,10 @@ export interface Database {
   /** Resolves once the work is on disk. Inside, use only the given session and wait for nothing but the database. */
   transaction<Result>(work: (session: Session) => Promise<Result>): Promise<Result>;
   close(): Promise<void>;
+}
+
+export function listParameter(values: Parameters<Session["listOf"]>[0]): string | Placeholder {
+  return "length" in values ? JSON.stringify(values) : values;
 }
 
 /** Builds a statement with placeholders once for each connection, which saves most of the cost of a look-up. */

@@ -77,7 +77,7 @@ export async function createNodes(transaction: Transaction, parent: Node, childr
     };
     const [inserted] = await insertNode(transaction).execute(row);
     if (!inserted) throw new BeamtileError("conflict", `The key "${key}" is taken.`);
-    const node = { ...row, id: inserted.id };
+    const node = { id: inserted.id, ...row };
     created.push(node);
     terms.push(termRows(node, { ...child, family: node.family }));
     if (data) sources.push([node.id, data.source]);
@@ -165,7 +165,9 @@ async function updateRow({ orm, tables: { nodes } }: Session, node: Node, column
 function termRows(node: Node, own: Searchable) {
   const { id: nodeId, parentId } = node;
   const searchable = node.label === null ? own : { ...own, accessTags: labelOf(node).tags };
-  return parentId === null ? [] : termsOf(searchable).map((term) => ({ ...term, parentId, nodeId }));
+  return parentId === null
+    ? []
+    : termsOf(searchable).map(({ field, value, longText }) => ({ parentId, field, value, nodeId, longText }));
 }
 
 async function reindex(session: Session, node: Node): Promise<void> {

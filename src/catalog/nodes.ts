@@ -74,6 +74,14 @@ const byId = prepared(({ orm, tables: { nodes } }) =>
     .prepare(),
 );
 
+const byIds = prepared(({ orm, tables: { nodes }, listOf }) =>
+  orm
+    .select()
+    .from(nodes)
+    .where(inArray(nodes.id, sql`(${listOf(sql.placeholder("ids"), "bigint")})`))
+    .prepare(),
+);
+
 export async function nodeAt(session: Session, keys: readonly string[]): Promise<Node | undefined> {
   if (keys.some((key) => key.includes("/") || key.includes("\0"))) return undefined;
   return (await byPath(session).execute({ path: pathOf(keys) }))[0];
@@ -95,11 +103,7 @@ export async function nearestNode(session: Session, keys: readonly string[]): Pr
 /** In the order of `ids`, without those that are gone. */
 export async function nodesById(session: Session, ids: readonly number[]): Promise<Node[]> {
   if (ids.length === 0) return [];
-  const { nodes } = session.tables;
-  const rows = await session.orm
-    .select()
-    .from(nodes)
-    .where(inArray(nodes.id, sql`(${session.listOf(ids, "bigint")})`));
+  const rows = await byIds(session).execute({ ids: JSON.stringify(ids) });
   const found = new Map(rows.map((row) => [row.id, row]));
   return ids.flatMap((id) => found.get(id) ?? []);
 }

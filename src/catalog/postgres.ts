@@ -4,7 +4,7 @@ import { PgDialect } from "drizzle-orm/pg-core";
 import { drizzle } from "drizzle-orm/postgres-js";
 import postgres from "postgres";
 import { systemCodeOf } from "../model/errors.ts";
-import type { Database, Orm, Session } from "./database.ts";
+import { type Database, listParameter, type Orm, type Session } from "./database.ts";
 import { postgresKit } from "./schema/postgres.ts";
 import { defineTables } from "./schema/tables.ts";
 
@@ -58,7 +58,7 @@ function sessionOn(client: postgres.Sql | postgres.TransactionSql, pool: postgre
     return [...(await client.unsafe(text, params as string[], { prepare: params.length > 0 }))] as Row[];
   };
   const listOf: Session["listOf"] = (values, type) =>
-    sql`select value::${sql.raw(type)} from json_array_elements_text(${JSON.stringify(values)}::text::json)`;
+    sql`select value::${sql.raw(type)} from json_array_elements_text(${listParameter(values)}::text::json)`;
   return {
     dialect: "postgresql",
     orm,

@@ -6,7 +6,7 @@ import { getTableColumns, getTableName, sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/better-sqlite3";
 import { SQLiteSyncDialect } from "drizzle-orm/sqlite-core";
 import { LRUCache } from "lru-cache";
-import type { Database, Orm, Session } from "./database.ts";
+import { type Database, listParameter, type Orm, type Session } from "./database.ts";
 import { sqliteKit } from "./schema/kit.ts";
 import { defineTables } from "./schema/tables.ts";
 
@@ -60,6 +60,8 @@ function connect(path: string): Sqlite.Database {
   connection.pragma("journal_mode = WAL");
   connection.pragma("synchronous = FULL");
   connection.pragma("foreign_keys = ON");
+  // Otherwise the savepoint of nearly every write spills into a temporary file.
+  connection.pragma("temp_store = MEMORY");
   return connection;
 }
 
@@ -114,7 +116,7 @@ function sessionOn(connection: Sqlite.Database): Session {
         insert.run(columns.map(([name, column]) => (row[name] === null ? null : column.mapToDriverValue(row[name]))));
       }
     },
-    listOf: (values) => sql`select value from json_each(${JSON.stringify(values)})`,
+    listOf: (values) => sql`select value from json_each(${listParameter(values)})`,
     async lockNodes() {},
   };
 }

@@ -63,11 +63,11 @@ export function resolveSlice(items: readonly SliceItem[], shape: readonly number
   given.splice(ellipsis, 0, ...shape.slice(given.length).map(() => ({})));
   return shape.map((length, axis) => {
     const item = given[axis] ?? {};
-    if (typeof item !== "number") return { ...resolvePythonSlice(item, length), dropped: false };
+    if (typeof item !== "number") return { dropped: false, ...resolvePythonSlice(item, length) };
     if (item < -length || item >= length) {
       throw badRequest(`Index ${item} is out of range for axis ${axis}, whose length is ${length}.`);
     }
-    return { start: item < 0 ? item + length : item, count: 1, step: 1, dropped: true };
+    return { dropped: true, start: item < 0 ? item + length : item, count: 1, step: 1 };
   });
 }
 

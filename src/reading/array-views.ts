@@ -9,28 +9,25 @@ import { checkpoint } from "./progress.ts";
 /** NumPy's `node[items]`, read on demand. */
 export function sliceArray(node: ArrayNode, items: readonly SliceItem[]): ArrayNode {
   const selection = resolveSlice(items, node.shape);
-  return {
-    ...viewOf(node, selectedShape(selection)),
-    dims: node.dims?.filter((_, axis) => !selection[axis]?.dropped),
-    async read(box, out) {
-      checkpoint();
-      const ranges = rangesInSource(selection, box);
-      if (ranges.every(({ step }) => step > 0)) return node.read(ranges, out);
-      const forward = ranges.map(({ start, count, step }) =>
-        step > 0 ? { start, count, step } : { start: start + (count - 1) * step, count, step: -step },
-      );
-      const flips = ranges.map(({ count, step }) =>
-        step > 0 ? { start: 0, count, step: 1 } : { start: count - 1, count, step: -1 },
-      );
-      const { itemsize } = node.dtype;
-      copyBox(
-        { bytes: await readArray(node, forward), ...contiguousLayout(shapeOfBox(forward), itemsize) },
-        flips,
-        itemsize,
-        out,
-      );
-    },
-  };
+  const dims = node.dims?.filter((_, axis) => !selection[axis]?.dropped);
+  return viewOf(node, selectedShape(selection), dims, async (box, out) => {
+    checkpoint();
+    const ranges = rangesInSource(selection, box);
+    if (ranges.every(({ step }) => step > 0)) return node.read(ranges, out);
+    const forward = ranges.map(({ start, count, step }) =>
+      step > 0 ? { start, count, step } : { start: start + (count - 1) * step, count, step: -step },
+    );
+    const flips = ranges.map(({ count, step }) =>
+      step > 0 ? { start: 0, count, step: 1 } : { start: count - 1, count, step: -1 },
+    );
+    const { itemsize } = node.dtype;
+    copyBox(
+      { bytes: await readArray(node, forward), ...contiguousLayout(shapeOfBox(forward), itemsize) },
+      flips,
+      itemsize,
+      out,
+    );
+  });
 }
 
 function rangesInSource(selection: AxisSelection[], box: Box): Box {
@@ -60,24 +57,21 @@ export function blockOf(node: ArrayNode, index: readonly number[]): ArrayNode {
 /** The array with zeros after its end, up to `shape`. */
 export function padArray(node: ArrayNode, shape: number[]): ArrayNode {
   const { itemsize } = node.dtype;
-  return {
-    ...viewOf(node, shape),
-    async read(box, out) {
-      const real = box.map((range, axis) => {
-        const available = Math.ceil(((node.shape[axis] as number) - range.start) / range.step);
-        return { ...range, count: Math.max(0, Math.min(range.count, available)) };
-      });
-      const from = { bytes: await readArray(node, real), ...contiguousLayout(shapeOfBox(real), itemsize) };
-      copyStrided(
-        from,
-        { bytes: out.fill(0), ...contiguousLayout(shapeOfBox(box), itemsize) },
-        shapeOfBox(real),
-        itemsize,
-      );
-    },
-  };
+  return viewOf(node, shape, undefined, async (box, out) => {
+    const real = box.map((range, axis) => {
+      const available = Math.ceil(((node.shape[axis] as number) - range.start) / range.step);
+      return { ...range, count: Math.max(0, Math.min(range.count, available)) };
+    });
+    const from = { bytes: await readArray(node, real), ...contiguousLayout(shapeOfBox(real), itemsize) };
+    copyStrided(
+      from,
+      { bytes: out.fill(0), ...contiguousLayout(shapeOfBox(box), itemsize) },
+      shapeOfBox(real),
+      itemsize,
+    );
+  });
 }
 
-function viewOf(node: ArrayNode, shape: number[]): Omit<ArrayNode, "read"> {
-  return { family: "array", dtype: node.dtype, shape, metadata: node.metadata, specs: node.specs };
+function viewOf(node: ArrayNode, shape: number[], dims: ArrayNode["dims"], read: ArrayNode["read"]): ArrayNode {
+  return { family: "array", dtype: node.dtype, shape, dims, metadata: node.metadata, specs: node.specs, read };
 }

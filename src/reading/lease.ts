@@ -1,4 +1,3 @@
-
 import { notFound } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";

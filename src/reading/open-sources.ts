@@ -32,7 +32,7 @@ export class OpenSource {
   private readonly stamps = new Map<string, string>();
   private readonly releases: (() => void)[] = [];
   private digest: string | undefined;
- private isUnsettled = false;
+  private isUnsettled = false;
   private users = 1;
 
   static async open(ref: SourceRef, registry: Registry, confinement: Confinement): Promise<OpenSource> {
@@ -108,7 +108,7 @@ export class OpenSource {
     if (this.stamps.has(path)) return realPath;
     const { stamp, isFolder, age } = stateOf(path);
     this.stamps.set(path, stamp);
- this.digest = undefined;
+    this.digest = undefined;
     if (Math.abs(age) < SETTLING_MS) this.isUnsettled = true;
     if (isFolder || this.isUnsettled) this.isVersioned = false;
     return realPath;

@@ -39,9 +39,9 @@ interface Waiting extends Job {
 export class Pool {
   readonly size: number;
   /** The earliest is preferred, since its caches are the warmest. */
-private threads: Thread<Waiting>[] = [];
- private readonly urgent: Waiting[] = [];
- private readonly background: Waiting[] = [];
+  private threads: Thread<Waiting>[] = [];
+  private readonly urgent: Waiting[] = [];
+  private readonly background: Waiting[] = [];
   private impatience: NodeJS.Timeout | undefined;
   private closed: Error | undefined;
 
@@ -58,7 +58,16 @@ private threads: Thread<Waiting>[] = [];
         if (affinity) affinity.thread = job.thread;
         resolve(result as TaskResult<Name>);
       };
-      const job: Waiting = { name, parameters, signal, deadlineMs, affinity, thread: undefined, resolve: finish, reject };
+      const job: Waiting = {
+        name,
+        parameters,
+        signal,
+        deadlineMs,
+        affinity,
+        thread: undefined,
+        resolve: finish,
+        reject,
+      };
       (options.background ? this.background : this.urgent).push(job);
       this.dispatch();
     });

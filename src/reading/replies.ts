@@ -44,11 +44,12 @@ export async function startReply(
   request: ReadRequest,
 ): Promise<[ReplyStart, Pieces?]> {
   const { target, selection, analysis } = request;
-  const { format, ...selected } = analysis
+  const selected = analysis
     ? { ...(await analyse(registry, lease, target, analysis, request)), headers: {} }
     : await selectPart(registry, await lease.find(target), request);
+  const { format, headers } = selected;
   const node = new SizeLimit(request.maxBytes).apply(selected.node);
-  const start = { mediaType: format.mediaType, headers: selected.headers, length: undefined, first: undefined };
+  const start = (first?: Piece, length?: number) => ({ mediaType: format.mediaType, headers, etag, length, first });
 
   // A container's export may come to read other files, through links, and an analysis may use anything.
   const version = node.family === "container" || analysis ? undefined : lease.version;
@@ -63,23 +64,22 @@ export async function startReply(
     format.parameters,
   ];
   let etag = version && etagOf(stringifyJson(identity));
-  if (isCurrent(request.ifNoneMatch, etag)) return [{ ...start, etag }];
+  if (isCurrent(request.ifNoneMatch, etag)) return [start()];
 
   const isRaw = node.family === "array" && format.mediaType === RAW_BYTES && format.part.spec === undefined;
   const pieces = isRaw ? rawPieces(node) : packPieces(serialize(format, node, target.keys.at(-1) ?? "root"));
   const first = (await pieces.next()).value as Piece;
-  if (!first.isLast) {
-    return [{ ...start, etag, first, length: isRaw ? sizeOf(node.shape) * node.dtype.itemsize : undefined }, pieces];
-  }
+  if (!first.isLast) return [start(first, isRaw ? sizeOf(node.shape) * node.dtype.itemsize : undefined), pieces];
   await pieces.return();
   if (!etag && first.bytes.length <= MAX_HASHED_BYTES) etag = etagOf(first.bytes);
-  if (!isCurrent(request.ifNoneMatch, etag)) return [{ ...start, etag, first, length: first.bytes.length }];
+  if (!isCurrent(request.ifNoneMatch, etag)) return [start(first, first.bytes.length)];
   releasePiece(first.bytes);
-  return [{ ...start, etag }];
+  return [start()];
 }
 
 async function selectPart(registry: Registry, whole: DataNode, request: ReadRequest) {
-  return { ...(await select(whole, request.selection)), format: negotiate(registry, whole, request) };
+  const { node, headers } = await select(whole, request.selection);
+  return { node, headers, format: negotiate(registry, whole, request) };
 }
 
 /** The adapter writes straight into the memory that the socket sends. */

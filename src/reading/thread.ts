@@ -116,7 +116,7 @@ export class Thread<Own extends Job = Job> {
   }
 
   /** Takes back the jobs that have not begun, from this place in the queue on. */
- private withdraw(from: number): Own[] {
+  private withdraw(from: number): Own[] {
     const claimed = this.progress.withdraw(this.lastId);
     const first = this.sent.findIndex(({ id }, at) => at >= from && ((id - claimed) | 0) > 0);
     return first < 0 ? [] : this.sent.splice(first).map(({ job }) => job);

@@ -13,7 +13,7 @@ export interface WorkerSetup {
 }
 
 export interface Call {
- id: number;
+  id: number;
   name: TaskName;
   parameters: unknown[];
 }

@@ -25,7 +25,7 @@ export class Targets {
 
   /** A node that has a source, or something inside it. */
   async ofData(node: Node, inside: string[]): Promise<Target> {
-    return { ...this.withoutData(node, inside), source: await this.sourceRefOf(node) };
+    return { source: await this.sourceRefOf(node), ...this.withoutData(node, inside) };
   }
 
   /** A container with its descendants, or with just the children in `fields` and theirs. */
