@@ -22,6 +22,11 @@ export interface AdapterInput {
   memo: Json | undefined;
   /** Keeps in the catalog what took long to learn, such as the row offsets of a large text file. */
   remember(memo: Json): void;
+  /**
+   * Has another adapter read a file, for a format that is built on one. The asking adapter is passed over, so it may
+   * name its own media type to get what would be served without it.
+   */
+  openAs(mediaType: string, path: string, parameters?: JsonObject): Promise<DataNode>;
   /** Runs when the node leaves the cache of open files, or if `open` throws. */
   onClose(release: () => void): void;
 }

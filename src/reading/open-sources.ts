@@ -6,7 +6,7 @@ import { BeamtileError, isBeamtileError, messageOf, systemCodeOf, unreadable } f
 import type { Json, JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { stringifyJson } from "../model/json-write.ts";
-import type { DataNode } from "../plugin/index.ts";
+import type { Adapter, AdapterInput, DataNode } from "../plugin/index.ts";
 import { withAnalysisTables } from "./analysis.ts";
 import type { Confinement } from "./confinement.ts";
 import { withBlame } from "./plugin-nodes.ts";
@@ -50,7 +50,7 @@ export class OpenSource {
     const state = source.version;
     const [memoState, memo] = ref.memo ? (parseJson(ref.memo) as [string, Json]) : [];
     try {
-      source.node = await adapter.part.open({
+      const input: Omit<AdapterInput, "openAs"> = {
         path,
         paths: ref.paths,
         mediaType: ref.mediaType,
@@ -61,7 +61,8 @@ export class OpenSource {
           source.memo = stringifyJson([state, value]);
         },
         onClose: (release) => source.releases.push(release),
-      });
+      };
+      source.node = await openWith(registry.at(path), [adapter.part], input);
       if (!["array", "table", "container"].includes(source.node?.family)) throw new Error("it returned no node");
       if (adapter.plugin !== BUILT_IN)
         source.node = withBlame(source.node, `The ${ref.mediaType} adapter of ${adapter.plugin}`);
@@ -113,6 +114,24 @@ export class OpenSource {
     if (isFolder || this.isUnsettled) this.isVersioned = false;
     return realPath;
   }
+}
+
+/** Calls the first of `adapters`. The others are those that asked it, in turn. */
+async function openWith(
+  registry: Registry,
+  adapters: Adapter[],
+  input: Omit<AdapterInput, "openAs">,
+): Promise<DataNode> {
+  return (adapters[0] as Adapter).open({
+    ...input,
+    async openAs(mediaType, path, parameters = {}) {
+      const next = registry.adapterFor(mediaType, adapters);
+      if (!next) throw unreadable(`No adapter reads the media type ${mediaType}.`);
+      input.files.dependOn(path);
+      const own = { path, paths: [path], mediaType, parameters, memo: undefined, remember() {} };
+      return openWith(registry, [next.part, ...adapters], { ...input, ...own });
+    },
+  });
 }
 
 function stateOf(path: string): { stamp: string; isFolder: boolean; age: number } {

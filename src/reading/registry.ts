@@ -108,9 +108,11 @@ export class Registry {
   }
 
   /** Parameters such as `;header=present` count only if an adapter names them. */
-  adapterFor(mediaType: string): Owned<Adapter> | undefined {
+  adapterFor(mediaType: string, except: readonly Adapter[] = []): Owned<Adapter> | undefined {
     const named = (name: string) =>
-      this.adapters.find(({ part }) => part.mediaType === name || part.aliases?.includes(name));
+      this.adapters.find(
+        ({ part }) => (part.mediaType === name || part.aliases?.includes(name)) && !except.includes(part),
+      );
     const [essence = "", ...parameters] = mediaType.split(";").map((piece) => piece.trim());
     return named(mediaType) ?? named([essence, ...parameters].join(";")) ?? named(essence);
   }
