@@ -62,7 +62,7 @@ export async function openTrees(
     const catalog = await Catalog.open(uri);
     onOpen(catalog);
     if (options.top) await annotateTop(catalog, options.top);
-    opened.push({ keys, catalog, options });
+    opened.push({ keys, catalog, directory: options.directory, options });
   }
   for (const tree of opened) await holdPlace(opened, tree.keys);
   return opened;

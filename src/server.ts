@@ -74,7 +74,10 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const settings = httpSettingsOf(options);
   const treeOptions = (options.trees ?? [options]).map((tree) => withWritableFolder(tree, onClose));
   const readable = treeOptions.flatMap(readableFoldersOf);
-  const confinement = new Confinement(readable);
+  const guarded = options.access
+    ? treeOptions.flatMap(({ directory }) => (directory === undefined ? [] : resolve(directory)))
+    : [];
+  const confinement = new Confinement(readable, guarded);
 
   const plugins = pluginSetupOf(options);
   const registry = await Registry.load(plugins);
@@ -87,7 +90,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const trees = await openTrees(treeOptions, (catalog) => onClose(() => catalog.close()));
   const access = await Access.open(options.access, registry.plugins, trees, log);
   onClose(() => access?.close());
-  const pool = new Pool({ plugins, readable, threads: options.threads, deadlineMs: options.readDeadlineMs });
+  const pool = new Pool({ plugins, readable, guarded, threads: options.threads, deadlineMs: options.readDeadlineMs });
 
   const indexers = new Map<Mount, Indexer>();
   for (const tree of trees) {
@@ -101,7 +104,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
       watch,
       quietSeconds: tree.options.quietSeconds,
     };
-    const made = JSON.stringify([VERSION, rules.directory, fingerprintOf(plugins)]);
+    const made = JSON.stringify([VERSION, rules.directory, fingerprintOf(plugins), ...guarded]);
     const edition = hash("sha1", made, "base64url").slice(0, 8);
     indexers.set(tree, new Indexer({ ...rules, edition, catalog: tree.catalog, pool, registry, confinement, log }));
   }

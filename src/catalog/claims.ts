@@ -1,6 +1,6 @@
 import { and, eq, getTableColumns, inArray, lte, ne, or, sql } from "drizzle-orm";
 import { prepared, type Session } from "./database.ts";
-import { isBelow, type Node } from "./nodes.ts";
+import { isBelow, type Node, nodeAt } from "./nodes.ts";
 import type { Tables } from "./schema/tables.ts";
 
 export type ClaimRow = Tables["claims"]["$inferSelect"];
@@ -20,6 +20,15 @@ const byFolder = prepared(({ orm, tables: { claims, nodes } }) =>
 
 export function claimsIn(session: Session, folder: string): Promise<KnownClaim[]> {
   return byFolder(session).execute({ folder });
+}
+
+/** The container that indexing made of a folder, given by its path from the served directory. */
+export async function nodeOfFolder(session: Session, path: string): Promise<Node | undefined> {
+  if (path === "") return nodeAt(session, []);
+  const { claims } = session.tables;
+  const folder = path.slice(0, Math.max(0, path.lastIndexOf("/")));
+  const [found] = await withNodes(session).where(and(eq(claims.folder, folder), eq(claims.origin, path)));
+  return found?.node;
 }
 
 export async function claimOf({ orm, tables: { claims } }: Session, nodeId: number): Promise<ClaimRow | undefined> {

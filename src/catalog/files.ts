@@ -1,4 +1,4 @@
-import { and, eq, gt, isNotNull, isNull, sql } from "drizzle-orm";
+import { and, eq, gt, isNotNull, isNull, type SQL, sql } from "drizzle-orm";
 import { prepared, type Session } from "./database.ts";
 import type { Tables } from "./schema/tables.ts";
 
@@ -32,21 +32,41 @@ export async function forgetFolder(session: Session, folder: string): Promise<vo
   await session.query(sql`delete from files where path > ${`${folder}/`} and path < ${`${folder}0`}`);
 }
 
-export async function countFiles(session: Session): Promise<{ seen: number; skipped: number }> {
-  const [counts] = await session.query<{ seen: number; skipped: number }>(sql`
-    select (select count(*) from files) as seen, (select count(*) from files where node_id is null) as skipped`);
+export async function foldersWithSkipped(session: Session): Promise<string[]> {
+  const rows = await session.query<{ folder: string }>(sql`select distinct folder from files where node_id is null`);
+  return rows.map(({ folder }) => folder);
+}
+
+/** A condition for the files of some nodes, and the skipped files of some folders. */
+export function isAmong(session: Session, ofNodes: SQL, folders: string[]): SQL {
+  return sql`(${ofNodes} or (files.node_id is null and files.folder in (${session.listOf(folders, "text")})))`;
+}
+
+export async function countFiles(session: Session, isShown?: SQL): Promise<{ seen: number; skipped: number }> {
+  const [counts] = await session.query<{ seen: number; skipped: number }>(
+    isShown
+      ? sql`select count(*) as seen, count(*) - count(files.node_id) as skipped
+      from files left join nodes on nodes.id = files.node_id where ${isShown}`
+      : sql`select (select count(*) from files) as seen, (select count(*) from files where node_id is null) as skipped`,
+  );
   return counts ?? { seen: 0, skipped: 0 };
 }
 
 /** The files whose paths come after `after`, in the order of their paths. */
-export function pageOfFiles(session: Session, status: "served" | "skipped" | undefined, after: string, limit: number) {
+export function pageOfFiles(
+  session: Session,
+  status: "served" | "skipped" | undefined,
+  after: string,
+  limit: number,
+  isShown?: SQL,
+) {
   const { files, nodes } = session.tables;
   const ofStatus = status && (status === "served" ? isNotNull(files.nodeId) : isNull(files.nodeId));
   return session.orm
     .select({ path: files.path, reason: files.reason, nodePath: nodes.path })
     .from(files)
     .leftJoin(nodes, eq(nodes.id, files.nodeId))
-    .where(and(gt(files.path, after), ofStatus))
+    .where(and(gt(files.path, after), ofStatus, isShown))
     .orderBy(files.path)
     .limit(limit);
 }

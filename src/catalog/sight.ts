@@ -15,6 +15,8 @@ export interface Sight {
   also: readonly number[];
   /** Equal for equal sights. */
   key: string;
+  /** Equal for callers with equal rights, at any time. */
+  audience: string;
 }
 
 /** A sight within a part of the tree, as pieces of SQL. */

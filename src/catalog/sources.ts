@@ -70,7 +70,7 @@ export async function rewriteSource(session: Session, nodeId: number, source: Ne
       await orm.delete(tables.assets).where(sql`node_id = ${nodeId} and id >= ${before.id}`);
       break;
     }
-    if ((["isDirectory", "parameter", "num", "size"] as const).some((name) => now[name] !== before[name])) {
+    if ((["realPath", "isDirectory", "parameter", "num", "size"] as const).some((name) => now[name] !== before[name])) {
       await orm.update(tables.assets).set(now).where(eq(tables.assets.id, before.id));
     }
     kept++;

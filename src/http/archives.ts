@@ -1,6 +1,6 @@
 import { parseFilters } from "../model/query-parse.ts";
 import { originalsOf } from "../tree/originals.ts";
-import { requireRawAssets } from "./assets.ts";
+import { permitAt, requireRawAssets } from "./assets.ts";
 import type { Context, Services } from "./context.ts";
 import { attachment } from "./data-reply.ts";
 import { integerParameter, textParameter } from "./parameters.ts";
@@ -36,5 +36,5 @@ async function sendArchive(c: Context, services: Services): Promise<Response> {
   const { zipOf } = await import("../reading/archive.ts");
   c.header("Content-Type", "application/zip");
   c.header("Content-Disposition", attachment(textParameter(c, "filename") ?? `${place.keys.at(-1) ?? "files"}.zip`));
-  return c.req.method === "HEAD" ? c.body(null) : c.body(zipOf(services.confinement, originals));
+  return c.req.method === "HEAD" ? c.body(null) : c.body(zipOf(permitAt(place, services), originals));
 }

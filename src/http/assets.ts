@@ -4,8 +4,9 @@ import { sourceOf } from "../catalog/sources.ts";
 import { BeamtileError, badRequest, notFound } from "../model/errors.ts";
 import { isWithin } from "../reading/confinement.ts";
 import { etagOf, isCurrent } from "../reading/etag.ts";
-import { filesBelow, type OpenFile, openOriginal } from "../reading/original-files.ts";
+import { filesBelow, type OpenFile, openOriginal, type Permit } from "../reading/original-files.ts";
 import { pathOfUri } from "../reading/source-ref.ts";
+import type { Place } from "../tree/tree.ts";
 import type { Context, Services } from "./context.ts";
 import { attachment } from "./data-reply.ts";
 import { sendDocument } from "./documents.ts";
@@ -24,7 +25,7 @@ export function assetRoutes(services: Services): Route[] {
       summary: "An original file, or a range of its bytes.",
       parameters: { id, relative_path: "For an asset that is a folder, a file from its manifest." },
       async handle(c) {
-        const { path, isDirectory } = await assetOf(c, services);
+        const { path, isDirectory, permit } = await assetOf(c, services);
         const inner = textParameter(c, "relative_path");
         if (isDirectory !== (inner !== undefined)) {
           throw badRequest(`This asset is ${isDirectory ? "a folder: give" : "a file: give no"} relative_path.`);
@@ -33,7 +34,7 @@ export function assetRoutes(services: Services): Route[] {
         if (inner !== undefined && (isAbsolute(inner) || inner.includes("\0") || !isWithin(path, file))) {
           throw badRequest("relative_path must lie inside the asset.");
         }
-        return sendFile(c, await openOriginal(services.confinement, file), basename(file));
+        return sendFile(c, await openOriginal(permit, file), basename(file));
       },
     },
     {
@@ -43,22 +44,32 @@ export function assetRoutes(services: Services): Route[] {
       summary: "The files in an asset that is a folder.",
       parameters: { id },
       async handle(c) {
-        const { path, isDirectory } = await assetOf(c, services);
+        const { path, isDirectory, permit } = await assetOf(c, services);
         if (!isDirectory) throw badRequest("This asset is a file, so it has no manifest.");
-        return sendDocument(c, { manifest: await filesBelow(services.confinement, path) });
+        return sendDocument(c, { manifest: await filesBelow(permit, path) });
       },
     },
   ];
 }
 
-async function assetOf(c: Context, services: Services): Promise<{ path: string; isDirectory: boolean }> {
+async function assetOf(c: Context, services: Services) {
   const wanted = required("id", integerParameter(c, "id"));
-  const { mount, node, inside } = await locate(c, services);
+  const place = await locate(c, services);
+  const { mount, node, inside } = place;
   requireRawAssets(services);
   const source = inside.length === 0 ? await sourceOf(mount.catalog.reader, node.id) : undefined;
   const asset = source?.assets.find((each) => each.id === wanted);
   if (!asset) throw notFound(`The node has no asset with id ${wanted}.`);
-  return { path: pathOfUri(asset.uri), isDirectory: asset.isDirectory };
+  return { path: pathOfUri(asset.uri), isDirectory: asset.isDirectory, permit: permitAt(place, services) };
+}
+
+/** A node's file may have become a link, or its folder may hold one, to a file that is hidden from the caller. */
+export function permitAt({ view }: Place, { confinement }: Services): Permit {
+  return async (path) => {
+    const real = confinement.confine(path);
+    await view?.files.requireReadable(view, real, path);
+    return real;
+  };
 }
 
 export function requireRawAssets({ settings }: Services): void {

@@ -2,6 +2,7 @@ import { pageOfFiles } from "../catalog/files.ts";
 import { countAllFiles } from "../indexing/report.ts";
 import { invalid } from "../model/errors.ts";
 import { decodeCursor, encodeCursor } from "../model/search.ts";
+import { indexedFilesFor } from "../tree/indexed-files.ts";
 import type { Context, Services } from "./context.ts";
 import { envelope, sendDocument } from "./documents.ts";
 import { PAGE_PARAMETERS, pageParameters, textParameter } from "./parameters.ts";
@@ -16,10 +17,11 @@ export function indexingRoutes(services: Services): Route[] {
       scopes: ["read:metadata"],
       summary: "Whether the first pass of indexing is over, and how many files are served and skipped.",
       async handle(c) {
-        const { indexers } = services;
+        const { indexers, tree } = services;
         // Asked first, so that "idle" never comes with counts from before the end.
         const state = [...indexers.values()].some((indexer) => indexer.isIndexing) ? "indexing" : "idle";
-        return sendDocument(c, { state, ...(await countAllFiles(indexers.keys())) });
+        const seen = await indexedFilesFor(tree, c.get("caller"), indexers.keys());
+        return sendDocument(c, { state, ...(await countAllFiles(seen)) });
       },
     },
     {
@@ -33,7 +35,7 @@ export function indexingRoutes(services: Services): Route[] {
   ];
 }
 
-async function listFiles(c: Context, { indexers, settings }: Services): Promise<Response> {
+async function listFiles(c: Context, { indexers, settings, tree }: Services): Promise<Response> {
   const status = textParameter(c, "status");
   if (status !== undefined && status !== "served" && status !== "skipped") {
     throw invalid(`status must be served or skipped, not "${status}".`);
@@ -42,10 +44,17 @@ async function listFiles(c: Context, { indexers, settings }: Services): Promise<
   // The cursor is the number of a served directory, and the last path given from it.
   const after = cursor === undefined ? { id: 0, values: [""] } : decodeCursor(cursor, 1);
   const rows = [];
-  for (const [id, { catalog, keys }] of [...indexers.keys()].entries()) {
+  const seen = await indexedFilesFor(tree, c.get("caller"), indexers.keys());
+  for (const [id, { catalog, keys, isShown }] of seen.entries()) {
     const wanted = offset + limit + 1 - rows.length;
     if (id < after.id || wanted === 0) continue;
-    const files = await pageOfFiles(catalog.reader, status, id === after.id ? (after.values[0] ?? "") : "", wanted);
+    const files = await pageOfFiles(
+      catalog.reader,
+      status,
+      id === after.id ? (after.values[0] ?? "") : "",
+      wanted,
+      isShown,
+    );
     for (const file of files) rows.push({ ...file, id, keys });
   }
   const page = rows.slice(offset, offset + limit);

@@ -90,8 +90,9 @@ export async function readDraft({ pool, completion }: Indexing, { group, items }
     if ([metadata, ...mirrors.map((mirror) => mirror.metadata)].some(({ length }) => length > MAX_METADATA_BYTES / 2)) {
       return { reason: `Its metadata is larger than the limit of ${MAX_METADATA_BYTES / 2} bytes.` };
     }
-    const assets = files.map(({ path, isFolder, size }, index) => ({
+    const assets = files.map(({ path, realPath, isFolder, size }, index) => ({
       uri: uriOfPath(path),
+      realPath,
       isDirectory: isFolder,
       size: isFolder ? null : size,
       ...(files.length > 1 ? { parameter: "data_uris", num: index } : { parameter: "data_uri", num: null }),

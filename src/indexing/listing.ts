@@ -2,7 +2,7 @@ import type { Dirent, Stats } from "node:fs";
 import { readdir, readlink, realpath, stat } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { messageOf, systemCodeOf } from "../model/errors.ts";
-import type { Confinement } from "../reading/confinement.ts";
+import { type Confinement, isWithin } from "../reading/confinement.ts";
 
 /** One name in a folder, as the file system tells of it without the file being opened. */
 export interface Listed {
@@ -87,6 +87,11 @@ async function look(folder: Location, entry: Dirent, confinement: Confinement): 
     if (!confinement.allows(realPath)) {
       return refused(
         "It is a link that leads outside the served folders. To allow that, name its target's folder with --read.",
+      );
+    }
+    if (confinement.isGuarded(realPath) && !isWithin(folder.realPath, realPath)) {
+      return refused(
+        "It is a link into another served folder. Under an access policy, its target is served only there.",
       );
     }
     if (folder.trail.includes(realPath)) return refused("It is a link back to a folder that holds it.");

@@ -1,3 +1,4 @@
+import type { SQL } from "drizzle-orm";
 import type { Catalog } from "../catalog/catalog.ts";
 import { countFiles } from "../catalog/files.ts";
 
@@ -7,8 +8,8 @@ export interface FileCounts {
   skipped: number;
 }
 
-export async function countAllFiles(trees: Iterable<{ catalog: Catalog }>): Promise<FileCounts> {
-  const counts = await Promise.all(Array.from(trees, ({ catalog }) => countFiles(catalog.reader)));
+export async function countAllFiles(trees: Iterable<{ catalog: Catalog; isShown?: SQL }>): Promise<FileCounts> {
+  const counts = await Promise.all(Array.from(trees, ({ catalog, isShown }) => countFiles(catalog.reader, isShown)));
   const total = (name: "seen" | "skipped") => counts.reduce((sum, each) => sum + each[name], 0);
   return { seen: total("seen"), served: total("seen") - total("skipped"), skipped: total("skipped") };
 }

@@ -2,18 +2,17 @@ import type { FileHandle } from "node:fs/promises";
 import { join } from "node:path";
 import { makeZip } from "client-zip";
 import { isBeamtileError } from "../model/errors.ts";
-import type { Confinement } from "./confinement.ts";
-import { filesBelow, type Original, openOriginal } from "./original-files.ts";
+import { filesBelow, type Original, openOriginal, type Permit } from "./original-files.ts";
 
 const READ_BYTES = 256 * 1024;
 const OMISSIONS = "FILES-LEFT-OUT.txt";
 
 /** A zip of files as they are, made as it is read. Those that cannot be opened are listed in a last member. */
-export function zipOf(confinement: Confinement, wanted: AsyncIterable<Original>): ReadableStream<Uint8Array> {
-  return makeZip(membersOf(confinement, wanted));
+export function zipOf(permit: Permit, wanted: AsyncIterable<Original>): ReadableStream<Uint8Array> {
+  return makeZip(membersOf(permit, wanted));
 }
 
-async function* membersOf(confinement: Confinement, wanted: AsyncIterable<Original>) {
+async function* membersOf(permit: Permit, wanted: AsyncIterable<Original>) {
   const omissions: string[] = [];
   const pathsByName = new Map<string, string>([[OMISSIONS, ""]]);
   const orOmit = <Result>(name: string, attempt: Promise<Result>) =>
@@ -23,11 +22,11 @@ async function* membersOf(confinement: Confinement, wanted: AsyncIterable<Origin
     });
 
   for await (const top of wanted) {
-    const inner = top.isDirectory ? await orOmit(top.name, filesBelow(confinement, top.path)) : [""];
+    const inner = top.isDirectory ? await orOmit(top.name, filesBelow(permit, top.path)) : [""];
     for (const part of inner ?? []) {
       const path = join(top.path, part);
       const name = freeName(pathsByName, join(top.name, part), path);
-      const opened = name && (await orOmit(name, openOriginal(confinement, path)));
+      const opened = name && (await orOmit(name, openOriginal(permit, path)));
       if (!opened) continue;
       try {
         yield { name, lastModified: opened.stats.mtime, input: bytesOf(opened.file, opened.stats.size) };

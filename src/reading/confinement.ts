@@ -8,8 +8,29 @@ const MAX_LINKS = 40;
 export class Confinement {
   private readonly roots: string[];
 
-  constructor(folders: readonly string[]) {
+  private readonly guarded: string[];
+
+  /** `guarded` are the folders that are indexed under an access policy. */
+  constructor(
+    private readonly folders: readonly string[],
+    guarded: readonly string[] = [],
+  ) {
     this.roots = folders.map((folder) => realPathOf(folder));
+    this.guarded = guarded.map((folder) => realPathOf(folder));
+  }
+
+  isGuarded(realPath: string): boolean {
+    return this.guarded.some((root) => isWithin(root, realPath));
+  }
+
+  /** Whether a path meets no symbolic link below the served folder that it lies in. */
+  isDirect(path: string, realPath: string): boolean {
+    return (
+      path === realPath ||
+      this.folders.some(
+        (folder, at) => isWithin(folder, path) && this.roots[at] + path.slice(folder.length) === realPath,
+      )
+    );
   }
 
   allows(realPath: string): boolean {

@@ -9,6 +9,7 @@ import { stringifyJson } from "../model/json-write.ts";
 import type { Adapter, AdapterInput, DataNode } from "../plugin/index.ts";
 import { withAnalysisTables } from "./analysis.ts";
 import type { Confinement } from "./confinement.ts";
+import { FileGuard } from "./file-guard.ts";
 import { withBlame } from "./plugin-nodes.ts";
 import { BUILT_IN, type Registry } from "./registry.ts";
 import type { SourceRef } from "./target.ts";
@@ -34,13 +35,15 @@ export class OpenSource {
   private digest: string | undefined;
   private isUnsettled = false;
   private users = 1;
+  private guard: FileGuard | undefined;
 
   static async open(ref: SourceRef, registry: Registry, confinement: Confinement): Promise<OpenSource> {
     const [path = ""] = ref.paths;
     const adapter = registry.at(path).adapterFor(ref.mediaType);
     if (!adapter) throw unreadable(`No adapter reads the media type ${ref.mediaType}.`);
     const source = new OpenSource();
-    const confine = (path: string) => confinement.confine(path);
+    source.guard = new FileGuard(ref, confinement);
+    const confine = source.guard.confine.bind(source.guard);
     const dependOn = (path: string) => source.watch(path, confine(path));
     source.isVersioned = ref.paths.length <= MAX_WATCHED_PATHS;
     for (const each of source.isVersioned ? ref.paths : []) {
@@ -86,7 +89,7 @@ export class OpenSource {
   isCurrent(): boolean {
     if (this.isUnsettled) return false;
     for (const [path, stamp] of this.stamps) if (stateOf(path).stamp !== stamp) return false;
-    return true;
+    return this.guard?.isCurrent() ?? true;
   }
 
   retain(): this {

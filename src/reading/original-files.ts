@@ -2,7 +2,9 @@ import { constants, type Stats } from "node:fs";
 import { type FileHandle, open, readdir } from "node:fs/promises";
 import { basename, join, relative } from "node:path";
 import { badRequest, notFound, systemCodeOf, unreadable } from "../model/errors.ts";
-import type { Confinement } from "./confinement.ts";
+
+/** Gives the real path of a file, or throws if the caller may not have it. */
+export type Permit = (path: string) => string | Promise<string>;
 
 /** A file or folder behind a node, and the name that it has in an archive. */
 export interface Original {
@@ -17,9 +19,9 @@ export interface OpenFile {
 }
 
 /** Opens a file to send it as it is. The caller closes it. */
-export function openOriginal(confinement: Confinement, path: string): Promise<OpenFile> {
+export function openOriginal(permit: Permit, path: string): Promise<OpenFile> {
   return explainingFaults(path, async () => {
-    const file = await open(confinement.confine(path), constants.O_RDONLY | constants.O_NONBLOCK);
+    const file = await open(await permit(path), constants.O_RDONLY | constants.O_NONBLOCK);
     const stats = await file.stat().catch(() => undefined);
     if (stats?.isFile()) return { file, stats };
     await file.close();
@@ -28,9 +30,9 @@ export function openOriginal(confinement: Confinement, path: string): Promise<Op
 }
 
 /** The relative paths of the files in a folder, at any depth. */
-export function filesBelow(confinement: Confinement, path: string): Promise<string[]> {
+export function filesBelow(permit: Permit, path: string): Promise<string[]> {
   return explainingFaults(path, async () => {
-    const folder = confinement.confine(path);
+    const folder = await permit(path);
     const entries = await readdir(folder, { recursive: true, withFileTypes: true });
     const files = entries.filter((entry) => !entry.isDirectory());
     return files.map((entry) => relative(folder, join(entry.parentPath, entry.name))).sort();

@@ -1,5 +1,6 @@
 import { availableParallelism } from "node:os";
 import { BeamtileError } from "../model/errors.ts";
+import type { Judge } from "./file-guard.ts";
 import { cancellation } from "./progress.ts";
 import type { TaskName, TaskResult, Tasks } from "./tasks.ts";
 import { type Job, Thread } from "./thread.ts";
@@ -38,6 +39,8 @@ interface Waiting extends Job {
  */
 export class Pool {
   readonly size: number;
+  /** Tells workers whether a caller may read a file that another leads to. */
+  judge: Judge = async () => false;
   /** The earliest is preferred, since its caches are the warmest. */
   private threads: Thread<Waiting>[] = [];
   private readonly urgent: Waiting[] = [];
@@ -86,13 +89,17 @@ export class Pool {
   }
 
   private spawn(): Thread<Waiting> {
-    const { plugins, readable } = this.options;
-    const thread = new Thread<Waiting>({ plugins, readable }, (returned) => {
-      if (this.closed) for (const job of returned) job.reject(this.closed);
-      else this.urgent.unshift(...returned);
-      if (thread.failure) this.threads = this.threads.filter((other) => other !== thread);
-      this.dispatch();
-    });
+    const { plugins, readable, guarded } = this.options;
+    const thread = new Thread<Waiting>(
+      { plugins, readable, guarded },
+      (returned) => {
+        if (this.closed) for (const job of returned) job.reject(this.closed);
+        else this.urgent.unshift(...returned);
+        if (thread.failure) this.threads = this.threads.filter((other) => other !== thread);
+        this.dispatch();
+      },
+      (question) => this.judge(question),
+    );
     this.threads.push(thread);
     return thread;
   }

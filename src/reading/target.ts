@@ -10,6 +10,10 @@ export interface SourceRef {
   paths: string[];
   parameters: string;
   memo: string | null;
+  /** Under an access policy, for whom it is opened: see file-guard.ts. Absent for those who may read everything. */
+  audience?: string | undefined;
+  /** It is opened for indexing, and so for whoever will see its node. */
+  isForCatalog?: boolean | undefined;
 }
 
 /** A node, as a worker can find it without the catalog. */

@@ -47,7 +47,7 @@ export function createTasks(registry: Registry, confinement: Confinement) {
 
     /** Reads what the catalog keeps about some files. */
     async inspect(ref: SourceRef) {
-      const source = await sources.openOnce(ref);
+      const source = await sources.openOnce({ ...ref, isForCatalog: true });
       try {
         const { node } = source;
         const layout = node.family === "array" ? { shape: node.shape, dtype: dtypeString(node.dtype) } : undefined;

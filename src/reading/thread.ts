@@ -1,5 +1,6 @@
 import { Worker } from "node:worker_threads";
 import { BeamtileError, messageOf, unreadable } from "../model/errors.ts";
+import { answerWorker, type FileQuestion, type Judge } from "./file-guard.ts";
 import { Progress } from "./progress.ts";
 import type { TaskName } from "./tasks.ts";
 import type { Answer, Call, WorkerSetup } from "./worker.ts";
@@ -38,14 +39,18 @@ export class Thread<Own extends Job = Job> {
   constructor(
     setup: WorkerSetup,
     private readonly onRoom: (returned: Own[]) => void,
+    judge: Judge,
   ) {
+    const verdict = new Int32Array(new SharedArrayBuffer(4));
     this.worker = new Worker(new URL("./worker.js", import.meta.url), {
-      workerData: { ...setup, words: this.progress.words },
+      workerData: { ...setup, words: this.progress.words, verdict },
       // The host program's flags, such as --input-type, may not suit a worker.
       execArgv: [],
       resourceLimits: { maxOldGenerationSizeMb: MAX_HEAP_MB },
     });
-    this.worker.on("message", (answer: Answer) => this.receive(answer));
+    this.worker.on("message", (message: Answer | FileQuestion) =>
+      "audience" in message ? answerWorker(judge(message), verdict) : this.receive(message),
+    );
     this.worker.on("error", (error) =>
       this.stop(unreadable(`The reader crashed on this file: ${messageOf(error)}`, error)),
     );

@@ -2,6 +2,7 @@ import { sep } from "node:path";
 import { type MessagePort, parentPort, workerData } from "node:worker_threads";
 import { type ErrorCode, isBeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
 import { Confinement } from "./confinement.ts";
+import { askAboutFilesThrough } from "./file-guard.ts";
 import { Progress, reportProgressTo } from "./progress.ts";
 import { type PluginSetup, Registry } from "./registry.ts";
 import { createTasks, type TaskName } from "./tasks.ts";
@@ -10,6 +11,8 @@ export interface WorkerSetup {
   plugins: PluginSetup;
   /** The folders that may be read. */
   readable: string[];
+  /** Those of them that are indexed under an access policy. */
+  guarded?: string[] | undefined;
 }
 
 export interface Call {
@@ -21,9 +24,11 @@ export interface Call {
 type Failure = { code: ErrorCode; message: string };
 export type Answer = { ms: number } & ({ result: unknown } | Failure);
 
-const { plugins, readable, words } = workerData as WorkerSetup & { words: Int32Array<SharedArrayBuffer> };
+const { plugins, readable, guarded, words, verdict } = workerData as WorkerSetup &
+  Record<"words" | "verdict", Int32Array<SharedArrayBuffer>>;
 const port = parentPort as MessagePort;
-const tasks = createTasks(await Registry.load(plugins), new Confinement(readable));
+const tasks = createTasks(await Registry.load(plugins), new Confinement(readable, guarded));
+askAboutFilesThrough((question) => port.postMessage(question), verdict);
 const progress = new Progress(words);
 reportProgressTo(progress);
 

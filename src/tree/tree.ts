@@ -5,19 +5,22 @@ import { facetsOf } from "../catalog/facets.ts";
 import { keysOf, type Node, nearestNode } from "../catalog/nodes.ts";
 import { searchNodes } from "../catalog/search.ts";
 import { countVisible } from "../catalog/sight.ts";
-import { isBeamtileError, notFound } from "../model/errors.ts";
+import { notFound } from "../model/errors.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import type { Facet, Filter, Page, PageRequest } from "../model/search.ts";
 import type { Pool } from "../reading/pool.ts";
 import type { Description, Target } from "../reading/target.ts";
+import { FileRights } from "./file-rights.ts";
 import { Targets } from "./targets.ts";
-import { admit, isUnder, type MountView, mountsIn, sightOf, type View } from "./view.ts";
+import { admit, isUnder, type MountView, mountsIn, sightOf, unlessRefused, type View } from "./view.ts";
 
 /** A catalog, and the path at which it is served. */
 export interface Mount {
   keys: readonly string[];
   catalog: Catalog;
+  /** The folder that it indexes. */
+  directory?: string | undefined;
 }
 
 /** Where a path leads: to a node of a catalog, and from there perhaps into its files. */
@@ -39,6 +42,7 @@ export interface Entry {
 /** The nodes of the catalogs and the nodes inside their files, as one tree. */
 export class Tree {
   private readonly targets: Map<Mount, Targets>;
+  private readonly files: FileRights | undefined;
 
   /** One of the mounts is at the root. */
   constructor(
@@ -48,13 +52,18 @@ export class Tree {
   ) {
     const deepestFirst = mounts.toSorted((a, b) => b.keys.length - a.keys.length);
     this.targets = new Map(deepestFirst.map((mount) => [mount, new Targets(mount.catalog, mount.keys)]));
+    if (!access) return;
+    const files = new FileRights(mounts);
+    this.files = files;
+    pool.judge = (question) => files.judge(question);
+    access.onChange(() => files.forget());
   }
 
   /** The place that a path names for a caller, who must have these scopes on it. A hidden node is not found. */
   locateFor(caller: Caller, needs: readonly Scope[], keys: string[]): Promise<Place> {
-    const { access } = this;
-    if (!access) return this.locate(keys, undefined);
-    return access.rightsOf(caller).then((rights) => this.locate(keys, { access, caller, rights, needs }));
+    const { access, files } = this;
+    if (!access || !files) return this.locate(keys, undefined);
+    return access.rightsOf(caller).then((rights) => this.locate(keys, { access, files, caller, rights, needs }));
   }
 
   /** Whether the access policy gives a caller these scopes at a path now. Streams and webhooks must keep asking. */
@@ -122,8 +131,10 @@ export class Tree {
   targetOf(place: Place, fields?: readonly string[]): Promise<Target> {
     const { mount, node, inside, view } = place;
     const targets = this.targets.get(mount) as Targets;
-    if (node.sourceVersion > 0) return targets.ofData(node, inside);
-    return targets.ofSubtree(node, fields, sightOf(view, READ_SCOPES)).then((top) => this.withMounts(place, top));
+    const isData = node.sourceVersion > 0;
+    const plain = isData ? targets.ofData(node, inside) : targets.ofSubtree(node, fields, sightOf(view, READ_SCOPES));
+    const guarded = view ? plain.then((target) => view.files.guard(view, target)) : plain;
+    return isData ? guarded : guarded.then((top) => this.withMounts(place, top));
   }
 
   /** Puts other catalogs in the place of the containers that stand for them. */
@@ -157,13 +168,6 @@ export class Tree {
     const place = { ...root, view: root.view && view && { ...root.view, needs: view.needs } };
     return { place, description: await this.describe(place) };
   }
-}
-
-function unlessRefused(locating: Promise<Place>): Promise<Place | undefined> {
-  return locating.catch((error) => {
-    if (isBeamtileError(error) && (error.code === "not-found" || error.code === "forbidden")) return undefined;
-    throw error;
-  });
 }
 
 /** How many children the caller sees in each of some nodes of a place's catalog. Empty if none is hidden. */

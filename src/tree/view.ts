@@ -4,7 +4,8 @@ import { type Caller, READ_SCOPES } from "../auth/scopes.ts";
 import { ancestorsOf, labelOf } from "../catalog/labels.ts";
 import { blankNode, type Node, nearestNode, nodeAt } from "../catalog/nodes.ts";
 import { countVisible, type Sight } from "../catalog/sight.ts";
-import { BeamtileError } from "../model/errors.ts";
+import { BeamtileError, isBeamtileError } from "../model/errors.ts";
+import type { FileRights } from "./file-rights.ts";
 import type { Mount } from "./tree.ts";
 
 const SEEING = ["read:metadata"];
@@ -12,6 +13,7 @@ const SEEING = ["read:metadata"];
 /** A caller under an access policy, and the scopes that the caller's request needs on the nodes that it names. */
 export interface View {
   access: Access;
+  files: FileRights;
   caller: Caller;
   rights: Rights;
   needs: readonly string[];
@@ -66,6 +68,13 @@ export async function admit(given: View, mounts: readonly Mount[], mount: Mount,
   // Clients start at the root, so one that is tagged for others is shown as an empty container.
   const isWithheld = node.depth === 0 && view.isClosed && node.accessTags !== "[]";
   return { view, node: isWithheld ? { ...blankNode(), id: 0 } : node };
+}
+
+export function unlessRefused<Found>(locating: Promise<Found>): Promise<Found | undefined> {
+  return locating.catch((error) => {
+    if (isBeamtileError(error) && (error.code === "not-found" || error.code === "forbidden")) return undefined;
+    throw error;
+  });
 }
 
 /** A passage shows whenever something in it does, so on the way to a node it needs no test of its own. */

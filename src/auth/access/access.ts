@@ -3,6 +3,7 @@ import type { Catalog } from "../../catalog/catalog.ts";
 import { editionOf, labelOf, OUTDATED, relabel, relabelAll, setEdition } from "../../catalog/labels.ts";
 import { lockNode } from "../../catalog/mutations.ts";
 import { nearestNode } from "../../catalog/nodes.ts";
+import { indexOwners } from "../../catalog/owners.ts";
 import { BeamtileError, invalid } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/json.ts";
 import type { Log } from "../../model/log.ts";
@@ -61,6 +62,7 @@ export class Access {
       await access.inTurn(async () => {
         const changed = () => access.refresh();
         access.policy = await make(options.args ?? {}, { folder: options.folder ?? process.cwd(), log, changed });
+        for (const { catalog } of mounts) await indexOwners(catalog);
         await access.labelNodes();
       });
     } catch (error) {

@@ -64,7 +64,7 @@ export class Rights {
     const values = tags.map(([tag]) => encodeValue(tag)).sort();
     const audience = hash("sha256", JSON.stringify([values, now === undefined]), "base64url");
     const field = this.isLabelled ? FIELDS.access : FIELDS.accessTag;
-    const sight = { field, values, now, also: [], key: `${audience} ${now}` };
+    const sight = { field, values, now, also: [], audience, key: `${audience} ${now}` };
     this.sights.set(wanted.join(), sight);
     return sight;
   }

@@ -89,6 +89,8 @@ export function defineTables(kit: Kit) {
       id: id(),
       nodeId: nodeId().notNull(),
       uri: text("uri").notNull(),
+      /** Where the URI led when it was saved, however it is spelt. See owners.ts. */
+      realPath: text("real_path"),
       isDirectory: boolean("is_directory").notNull(),
       parameter: text("parameter"),
       num: integer("num"),
