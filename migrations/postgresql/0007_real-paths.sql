@@ -1,0 +1,1 @@
+ALTER TABLE "assets" ADD COLUMN "real_path" text COLLATE "C";

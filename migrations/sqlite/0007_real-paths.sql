@@ -1,0 +1,1 @@
+ALTER TABLE `assets` ADD `real_path` text;
