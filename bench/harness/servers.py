@@ -136,3 +136,11 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def serve_config(name, folder, **sections):
+    """Serves the catalog of `serve_catalog`, with more sections of the config."""
+    catalog = {"uri": f"sqlite:///{folder}/catalog.db", "init_if_not_exists": True}
+    storage = [str(folder / "data"), f"duckdb:///{folder}/tables.db"]
+    (folder / "config.yml").write_text(json.dumps({"catalog": {**catalog, "writable_storage": storage}, **sections}))
+    return serve(name, "config", folder / "config.yml")

@@ -84,3 +84,10 @@ test("reading waits for a client that stalls, and stops when it leaves", async (
   await expectGoodRead();
   expect(activity().filter((line) => line === "read long.probe").length).toBeLessThan(10);
 });
+
+test.each(["hang", "crash"])("quick reads that queue around one that will %s all get their answers", async (fault) => {
+  const quickReads = (count) => Promise.all(Array.from({ length: count }, expectGoodRead));
+  for (let round = 0; round < 10; round++) await quickReads(10);
+  const [, refusal] = await Promise.all([quickReads(5), server.refusal(`array/full/read-${fault}`), quickReads(10)]);
+  expect(refusal.detail).toMatch(FAULTS[fault]);
+});
