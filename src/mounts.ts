@@ -9,6 +9,7 @@ import { invalid } from "./model/errors.ts";
 import type { TreeOptions } from "./options.ts";
 import { Confinement } from "./reading/confinement.ts";
 import type { Mount } from "./tree/tree.ts";
+import type { TreeFolders } from "./writing/storages.ts";
 
 export interface OpenTree extends Mount {
   options: TreeOptions;
@@ -33,12 +34,21 @@ export function withWritableFolder(tree: TreeOptions, onClose: (step: () => void
 }
 
 /** The folders that a tree may read, as absolute paths. */
-export function readableFoldersOf({ directory, readable = [] }: TreeOptions): string[] {
-  return [...(directory === undefined ? [] : [directory]), ...readable].map((folder) => {
-    const stats = statSync(folder, { throwIfNoEntry: false });
-    if (!stats?.isDirectory()) throw invalid(`${folder} ${stats ? "is not a folder" : "does not exist"}.`);
-    return resolve(folder);
-  });
+export function readableFoldersOf({ directory, readable = [], writable }: TreeOptions): string[] {
+  return [directory, ...readable, writable]
+    .filter((folder) => typeof folder === "string")
+    .map((folder) => {
+      const stats = statSync(folder, { throwIfNoEntry: false });
+      if (!stats?.isDirectory()) throw invalid(`${folder} ${stats ? "is not a folder" : "does not exist"}.`);
+      return resolve(folder);
+    });
+}
+
+export function foldersOf({ options }: OpenTree): TreeFolders {
+  return {
+    readable: readableFoldersOf(options),
+    writable: typeof options.writable === "string" ? options.writable : undefined,
+  };
 }
 
 /** Opens each tree's catalog. If none is at the root, one in memory holds the containers that lead to them. */

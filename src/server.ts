@@ -13,7 +13,7 @@ import { countAllFiles, type FileCounts } from "./indexing/report.ts";
 import { startAuthentication } from "./logins.ts";
 import { invalid } from "./model/errors.ts";
 import type { Log } from "./model/log.ts";
-import { openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
+import { foldersOf, openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
 import type { ServerOptions } from "./options.ts";
 import { VERSION } from "./package.ts";
 import type { ServerHandle } from "./plugin/index.ts";
@@ -24,6 +24,7 @@ import { Pool } from "./reading/pool.ts";
 import { Registry } from "./reading/registry.ts";
 import { type Mount, Tree } from "./tree/tree.ts";
 import { SpecRules } from "./writing/specs.ts";
+import { Storages } from "./writing/storages.ts";
 import { Writer } from "./writing/writer.ts";
 
 const QUIET_LOG: Log = { debug() {}, info() {}, warn: console.warn, error: console.error };
@@ -111,7 +112,9 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const eachIndexer = <Result>(use: (indexer: Indexer) => Result) => [...indexers.values()].map(use);
   onClose(() => Promise.all([...eachIndexer((indexer) => indexer.stop()), pool.close()]));
 
-  const writer = new Writer(new SpecRules(registry, options));
+  const storages = new Storages(new Map(trees.map((tree) => [tree, foldersOf(tree)])), pool, log);
+  onClose(() => storages.close());
+  const writer = new Writer(new SpecRules(registry, options), storages, registry, pool);
   const tree = new Tree(trees, pool, access);
   const events = new Events(trees, { ...options, apiKey, audience: new Audience(auth, tree), log });
   onClose(() => events.stop());

@@ -15,6 +15,8 @@ export interface NewSource {
   parameters: JsonObject;
   properties: JsonObject;
   memo: string | null;
+  isDeclared?: boolean;
+  state?: string | null;
   /** In the order in which the adapter gets them. */
   assets: Omit<AssetRow, "id" | "nodeId">[];
 }
@@ -41,8 +43,9 @@ export async function sourceOf(session: Session, nodeId: number): Promise<Source
   return source && { ...source, assets: await assetsByNode(session).execute({ nodeId }) };
 }
 
-function columnsOf({ mediaType, management, parameters, properties, memo }: NewSource) {
-  return { mediaType, management, parameters: stringifyJson(parameters), properties: stringifyJson(properties), memo };
+function columnsOf({ mediaType, management, memo, isDeclared = false, state = null, ...source }: NewSource) {
+  const [parameters, properties] = [stringifyJson(source.parameters), stringifyJson(source.properties)];
+  return { mediaType, management, parameters, properties, memo, isDeclared, state };
 }
 
 export async function insertSources(session: Session, sources: [nodeId: number, NewSource][]): Promise<void> {

@@ -1,6 +1,6 @@
 import { Hono, type MiddlewareHandler } from "hono";
 import { cors } from "hono/cors";
-import { BeamtileError, isBeamtileError, TooManyRequests } from "../model/errors.ts";
+import { BeamtileError, isBeamtileError, isStorageFull, TooManyRequests } from "../model/errors.ts";
 import { aboutRoutes } from "./about.ts";
 import { analysisRoutes } from "./analysis.ts";
 import { archiveRoutes } from "./archives.ts";
@@ -9,7 +9,9 @@ import { assetRoutes } from "./assets.ts";
 import { containerRoutes } from "./containers.ts";
 import type { Context, Env, Services } from "./context.ts";
 import { ensureCsrfCookie } from "./credentials.ts";
+import { dataWriteRoutes } from "./data-writes.ts";
 import { indexingRoutes } from "./indexing.ts";
+import { listRoutes } from "./lists.ts";
 import { loginRoutes } from "./logins.ts";
 import { metadataRoutes } from "./metadata.ts";
 import { nodeWriteRoutes } from "./node-writes.ts";
@@ -19,6 +21,7 @@ import { pluginRoutes } from "./plugin-routes.ts";
 import { revisionRoutes } from "./revisions.ts";
 import { covers, type Route, resource } from "./route.ts";
 import { searchRoutes } from "./search.ts";
+import { sourceWriteRoutes } from "./source-writes.ts";
 import { streamRoutes } from "./streams.ts";
 import { tableRoutes } from "./tables.ts";
 import { API, pathWithoutRoot, rootUrl } from "./urls.ts";
@@ -30,10 +33,13 @@ const RESOURCES = [
   loginRoutes,
   metadataRoutes,
   nodeWriteRoutes,
+  dataWriteRoutes,
+  sourceWriteRoutes,
   revisionRoutes,
   searchRoutes,
   arrayRoutes,
   tableRoutes,
+  listRoutes,
   containerRoutes,
   analysisRoutes,
   assetRoutes,
@@ -44,6 +50,7 @@ const RESOURCES = [
   webhookRoutes,
 ];
 
+const STORAGE_FULL = new BeamtileError("storage-full", "The server's storage is full, so nothing was written.");
 const UNEXPECTED = new BeamtileError("internal", "Internal server error");
 
 export function createApp(services: Services): Hono<Env> {
@@ -99,7 +106,7 @@ function noRoute(c: Context, routes: Route[]): BeamtileError {
 
 async function sendError(c: Context, services: Services, error: unknown): Promise<Response> {
   if (!isBeamtileError(error)) services.log.error(`${c.req.method} ${c.req.path} failed.`, error);
-  const { status, message: detail } = isBeamtileError(error) ? error : UNEXPECTED;
+  const { status, message: detail } = isBeamtileError(error) ? error : isStorageFull(error) ? STORAGE_FULL : UNEXPECTED;
   if (status === 401) c.header("X-Tiled-Root", rootUrl(c, services.settings) + API);
   if (status === 401 && !c.res.headers.has("WWW-Authenticate")) c.header("WWW-Authenticate", "Bearer");
   if (status === 429 || status === 503)

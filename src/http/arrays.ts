@@ -24,7 +24,7 @@ export function arrayRoutes(services: Services): Route[] {
       reduction: parseReduction({ reduce: text("reduce"), axis: text("axis"), bin: text("bin") }),
       expectedShape: text("expected_shape") ? integersParameter(c, "expected_shape") : undefined,
     };
-    return sendData(c, services, await locate(c, services), { array });
+    return sendData(c, services, await locate(c, services), { array, sparse: array });
   }
 
   return [

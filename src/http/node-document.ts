@@ -109,7 +109,8 @@ export function linksOf(apiUrl: string, keys: readonly string[], description: De
   switch (description?.family) {
     case "container":
       return { self, search: to("search"), search_deep: to("search-deep"), full: to("container/full") };
-    case "array": {
+    case "array":
+    case "sparse": {
       const { shape } = JSON.parse(description.structure) as { shape: number[] };
       return {
         self,
@@ -119,6 +120,10 @@ export function linksOf(apiUrl: string, keys: readonly string[], description: De
     }
     case "table":
       return { self, full: to("table/full"), partition: `${to("table/partition")}?partition={index}` };
+    case "awkward":
+      return { self, full: to("awkward/full"), buffers: to("awkward/buffers") };
+    case "ragged":
+      return { self, full: to("ragged/full"), block: `${to("ragged/block")}?block={0}` };
     default:
       return { self };
   }

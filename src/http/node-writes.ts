@@ -1,5 +1,6 @@
 import { labelOf } from "../catalog/labels.ts";
 import { blobOfTags, expectsAccessBlob } from "../model/access-blob.ts";
+import { badRequest } from "../model/errors.ts";
 import { JsonText } from "../model/json-write.ts";
 import type { Written } from "../writing/writer.ts";
 import type { Context, Services } from "./context.ts";
@@ -11,14 +12,18 @@ import { API, rootUrl } from "./urls.ts";
 
 // Its schema library takes long to load, and many servers are never written to.
 let loading: Promise<typeof import("../writing/requests.ts")> | undefined;
-const requests = () => (loading ??= import("../writing/requests.ts"));
+export const requests = () => (loading ??= import("../writing/requests.ts"));
 
 export function nodeWriteRoutes(services: Services): Route[] {
   const { tree, writer, settings } = services;
 
-  async function create(c: Context) {
+  async function create(c: Context, mayNameFiles: boolean) {
     const parent = await locate(c, services);
-    const written = await writer.create(parent, (await requests()).parseNodeRequest(await jsonBody(c)));
+    const request = (await requests()).parseNodeRequest(await jsonBody(c));
+    if (request.source?.assets.length && !mayNameFiles) {
+      throw badRequest("Externally-managed assets cannot be registered by POST /metadata. Use POST /register instead.");
+    }
+    const written = await writer.create(parent, request);
     const place = { ...parent, node: written.node, keys: [...parent.keys, written.node.key] };
     return sendDocument(c, {
       ...receiptOf(c, written),
@@ -33,7 +38,14 @@ export function nodeWriteRoutes(services: Services): Route[] {
       path: `${API}/metadata/*`,
       scopes: ["write:metadata", "create:node"],
       summary: "Adds a node to this container. Its data is uploaded afterwards.",
-      handle: create,
+      handle: (c) => create(c, false),
+    },
+    {
+      methods: ["POST"],
+      path: `${API}/register/*`,
+      scopes: ["write:metadata", "create:node", "register"],
+      summary: "Adds a node to this container, whose data is in files that the server can read.",
+      handle: (c) => create(c, true),
     },
     {
       methods: ["PUT", "PATCH"],
@@ -53,9 +65,16 @@ export function nodeWriteRoutes(services: Services): Route[] {
       path: `${API}/metadata/*`,
       scopes: ["delete:node", "delete:revision"],
       summary: "Deletes a node. Files that were registered or indexed stay.",
-      parameters: { recursive: "Delete all that is below it too." },
+      parameters: {
+        recursive: "Delete all that is below it too.",
+        external_only: "With `false`, uploaded data may be deleted.",
+      },
       async handle(c) {
-        await writer.delete(await locate(c, services), { recursive: flagParameter(c, "recursive") });
+        const consent = {
+          recursive: flagParameter(c, "recursive"),
+          externalOnly: flagParameter(c, "external_only", true),
+        };
+        await writer.delete(await locate(c, services), consent);
         return sendDocument(c, null);
       },
     },

@@ -1,4 +1,5 @@
 import { sizeOf } from "./dtype.ts";
+import { invalid } from "./errors.ts";
 import type { Range } from "./slice.ts";
 
 /** A part of an array: one range for each axis, inside the array's bounds, with a positive step. */
@@ -58,6 +59,19 @@ export function chunksOf(shape: readonly number[], blockShape: readonly number[]
     const size = blockShape[axis] as number;
     if (length === 0) return [0];
     return Array.from({ length: Math.ceil(length / size) }, (_, block) => Math.min(size, length - block * size));
+  });
+}
+
+/** One of the blocks that a structure lists. */
+export function blockBoxOf(chunks: readonly (readonly number[])[], index: readonly number[]): Box {
+  if (index.length !== chunks.length) {
+    throw invalid(`The block has ${index.length} indices, but the array has ${chunks.length} axes.`);
+  }
+  return chunks.map((lengths, axis) => {
+    const block = index[axis] as number;
+    const count = lengths.at(block);
+    if (count === undefined) throw invalid(`Block ${block} is out of range: axis ${axis} has ${lengths.length}.`);
+    return { start: lengths.slice(0, block).reduce((sum, each) => sum + each, 0), count, step: 1 };
   });
 }
 

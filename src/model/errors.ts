@@ -70,3 +70,12 @@ export function messageOf(error: unknown): string {
 export function systemCodeOf(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
 }
+
+/** Those of a file system, of SQLite and of PostgreSQL. */
+const STORAGE_FULL_CODES = ["ENOSPC", "EDQUOT", "EFBIG", "SQLITE_FULL", "53100"];
+
+export function isStorageFull(error: unknown): boolean {
+  return (
+    STORAGE_FULL_CODES.includes(systemCodeOf(error) ?? "") || (error instanceof Error && isStorageFull(error.cause))
+  );
+}

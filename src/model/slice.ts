@@ -53,14 +53,20 @@ export function resolvePythonSlice({ start, stop, step = 1 }: PythonSlice, lengt
   return { start: count > 0 ? first : 0, count, step: count > 1 ? step : 1 };
 }
 
-/** One selection for each axis of `shape`. */
-export function resolveSlice(items: readonly SliceItem[], shape: readonly number[]): AxisSelection[] {
+/** One item for each axis of `shape`, with whole axes in place of the ellipsis. */
+export function itemsByAxis(items: readonly SliceItem[], shape: readonly unknown[]): (number | PythonSlice)[] {
   const given = items.filter((item) => item !== "...");
   if (given.length > shape.length) {
     throw badRequest(`The slice has ${given.length} indices, but the array has the shape [${shape.join(", ")}].`);
   }
   const ellipsis = items.includes("...") ? items.indexOf("...") : items.length;
   given.splice(ellipsis, 0, ...shape.slice(given.length).map(() => ({})));
+  return given;
+}
+
+/** One selection for each axis of `shape`. */
+export function resolveSlice(items: readonly SliceItem[], shape: readonly number[]): AxisSelection[] {
+  const given = itemsByAxis(items, shape);
   return shape.map((length, axis) => {
     const item = given[axis] ?? {};
     if (typeof item !== "number") return { dropped: false, ...resolvePythonSlice(item, length) };

@@ -1,4 +1,5 @@
-import type { DataType } from "./dtype.ts";
+import type { Form } from "./awkward.ts";
+import type { DataType, ScalarType } from "./dtype.ts";
 import type { JsonObject } from "./json.ts";
 
 export const STRUCTURE_FAMILIES = ["array", "awkward", "bytes", "container", "ragged", "sparse", "table"] as const;
@@ -27,6 +28,27 @@ export interface TableStructure {
   npartitions: number;
   columns: string[];
   resizable: boolean;
+}
+
+export interface SparseStructure extends Omit<ArrayStructure, "data_type"> {
+  data_type: ScalarType;
+  coord_data_type: ScalarType;
+  layout: "COO";
+}
+
+export interface AwkwardStructure {
+  length: number;
+  form: Form;
+}
+
+export interface RaggedStructure extends Pick<ArrayStructure, "dims" | "resizable"> {
+  data_type: ScalarType;
+  /** Null for an axis whose lists differ in length. */
+  shape: (number | null)[];
+  /** The number of items. */
+  size: number;
+  /** Only the first axis has several blocks. */
+  chunks: (number[] | null)[];
 }
 
 export interface ContainerStructure {

@@ -2,8 +2,9 @@ import type { RecordBatch, Schema } from "apache-arrow";
 import type { Box } from "../model/box.ts";
 import type { DataType } from "../model/dtype.ts";
 import type { JsonObject } from "../model/json.ts";
+import type { RaggedRows } from "../model/ragged.ts";
 import type { RowSelection } from "../model/row-selection.ts";
-import type { Spec } from "../model/structure.ts";
+import type { AwkwardStructure, RaggedStructure, SparseStructure, Spec } from "../model/structure.ts";
 
 export type Awaitable<Value> = Value | Promise<Value>;
 
@@ -59,3 +60,27 @@ export interface ContainerNode extends NodeInfo {
 
 /** What an adapter makes of a file. Reading is lazy: describing a node should not load its data. */
 export type DataNode = ArrayNode | TableNode | ContainerNode;
+
+export interface SparseNode extends NodeInfo {
+  family: "sparse";
+  structure: SparseStructure;
+  /** The columns `dim0`, `dim1`, ... and `data`, with a partition for each block. Coordinates are the whole array's. */
+  entries: TableNode;
+}
+
+export interface AwkwardNode extends NodeInfo {
+  family: "awkward";
+  structure: AwkwardStructure;
+  /** The size of each buffer, by a name like `node0-offsets`. */
+  buffers: ReadonlyMap<string, number>;
+  read(name: string): Uint8Array;
+}
+
+export interface RaggedNode extends NodeInfo {
+  family: "ragged";
+  structure: RaggedStructure;
+  read(block: number): RaggedRows;
+}
+
+/** What a serializer may be given. The last three families come only from clients, not from adapters. */
+export type AnyNode = DataNode | SparseNode | AwkwardNode | RaggedNode;

@@ -1,4 +1,4 @@
-import type { ArrayNode, Awaitable, ContainerNode, TableNode } from "./nodes.ts";
+import type { ArrayNode, Awaitable, AwkwardNode, ContainerNode, RaggedNode, SparseNode, TableNode } from "./nodes.ts";
 
 export type Output = Uint8Array | string;
 
@@ -30,4 +30,10 @@ export type TableSerializer = SerializerOf<TableNode>;
 export type ContainerSerializer = SerializerOf<ContainerNode>;
 
 /** Writes nodes of one family in one format. */
-export type Serializer = ArraySerializer | TableSerializer | ContainerSerializer;
+export type Serializer =
+  | ArraySerializer
+  | TableSerializer
+  | ContainerSerializer
+  | SerializerOf<SparseNode>
+  | SerializerOf<AwkwardNode>
+  | SerializerOf<RaggedNode>;

@@ -1,5 +1,4 @@
-import { type Box, shapeOfBox } from "../model/box.ts";
-import { invalid } from "../model/errors.ts";
+import { type Box, blockBoxOf, shapeOfBox } from "../model/box.ts";
 import { type AxisSelection, resolveSlice, type SliceItem, selectedShape } from "../model/slice.ts";
 import { contiguousLayout, copyBox, copyStrided } from "../model/strided.ts";
 import { type ArrayNode, readArray } from "../plugin/index.ts";
@@ -40,17 +39,7 @@ function rangesInSource(selection: AxisSelection[], box: Box): Box {
 
 /** One of the blocks that the array's structure lists. */
 export function blockOf(node: ArrayNode, index: readonly number[]): ArrayNode {
-  const chunks = offeredChunks(node);
-  if (index.length !== chunks.length) {
-    throw invalid(`The block has ${index.length} indices, but the array has ${chunks.length} axes.`);
-  }
-  const items = chunks.map((lengths, axis) => {
-    const block = index[axis] as number;
-    const length = lengths.at(block);
-    if (length === undefined) throw invalid(`Block ${block} is out of range: axis ${axis} has ${lengths.length}.`);
-    const start = lengths.slice(0, block).reduce((sum, each) => sum + each, 0);
-    return { start, stop: start + length };
-  });
+  const items = blockBoxOf(offeredChunks(node), index).map(({ start, count }) => ({ start, stop: start + count }));
   return sliceArray(node, items);
 }
 

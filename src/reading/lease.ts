@@ -1,7 +1,7 @@
 import { notFound } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
-import { columnAsArray, container, type DataNode } from "../plugin/index.ts";
+import { type AnyNode, columnAsArray, container, type DataNode } from "../plugin/index.ts";
 import type { OpenSource, OpenSources } from "./open-sources.ts";
 import type { SourceRef, Target } from "./target.ts";
 
@@ -16,7 +16,16 @@ export class Lease {
 
   constructor(private readonly sources: OpenSources) {}
 
+  /** A sparse, awkward or ragged array comes as a table, which is how analyses and containers' exports can use it. */
   async find(target: Target): Promise<DataNode> {
+    const node = await this.findAny(target);
+    if (node.family === "array" || node.family === "table" || node.family === "container") return node;
+    const table =
+      node.family === "sparse" ? node.entries : (await import("../serializers/awkward/table.ts")).tableOf(node);
+    return { ...table, metadata: node.metadata, specs: node.specs };
+  }
+
+  async findAny(target: Target): Promise<AnyNode> {
     const node = await this.findInSource(target);
     if (!target.annotations) return node;
     const { metadata, specs } = target.annotations;
@@ -51,7 +60,7 @@ export class Lease {
     this.held.delete(id);
   }
 
-  private async findInSource({ source: ref, inside, members = [], keys }: Target): Promise<DataNode> {
+  private async findInSource({ source: ref, inside, members = [], keys }: Target): Promise<AnyNode> {
     if (!ref) {
       this.isVersioned = false;
       const byKey = new Map(members.map((member) => [member.keys.at(-1) as string, member]));
@@ -71,7 +80,7 @@ export class Lease {
 /** A column that holds text is read whole to learn its width, so it is worth keeping with its table. */
 const columnsByTable = new WeakMap<DataNode, DataNode & { family: "container" }>();
 
-async function childOf(node: DataNode, key: string): Promise<DataNode | undefined> {
+async function childOf(node: AnyNode, key: string): Promise<DataNode | undefined> {
   if (node.family !== "table") return node.family === "container" ? node.get(key) : undefined;
   const columns =
     columnsByTable.get(node) ??

@@ -1,5 +1,5 @@
 import { BeamtileError } from "../model/errors.ts";
-import type { DataNode, Serializer } from "../plugin/index.ts";
+import type { AnyNode, Serializer } from "../plugin/index.ts";
 import type { Owned, Registry } from "./registry.ts";
 
 export interface WantedFormat {
@@ -14,7 +14,7 @@ export interface Format extends Owned<Serializer> {
 }
 
 type Serializers = Registry["serializers"];
-type Kind = Pick<DataNode, "family" | "specs">;
+type Kind = Pick<AnyNode, "family" | "specs">;
 
 /** Clients ask for the same thing again and again. */
 let last: { serializers: Serializers; question: string; format: Format } | undefined;
@@ -51,10 +51,13 @@ function choose(serializers: Serializers, node: Kind, asked: string): Format {
   );
 }
 
-const DEFAULTS: Record<DataNode["family"], string> = {
+const DEFAULTS: Record<AnyNode["family"], string> = {
   array: "application/octet-stream",
   table: "application/vnd.apache.arrow.file",
   container: "application/x-hdf5",
+  sparse: "application/vnd.apache.arrow.file",
+  awkward: "application/zip",
+  ragged: "application/json",
 };
 
 function covers(range: string, mediaType: string): boolean {

@@ -2,15 +2,16 @@ import { hash } from "node:crypto";
 import { statSync } from "node:fs";
 import { basename } from "node:path";
 import { LRUCache } from "lru-cache";
-import { BeamtileError, isBeamtileError, messageOf, systemCodeOf, unreadable } from "../model/errors.ts";
+import { BeamtileError, isBeamtileError, messageOf, notFound, systemCodeOf, unreadable } from "../model/errors.ts";
 import type { Json, JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { stringifyJson } from "../model/json-write.ts";
-import type { Adapter, AdapterInput, DataNode } from "../plugin/index.ts";
+import type { Adapter, AdapterInput, AnyNode, DataNode } from "../plugin/index.ts";
 import { withAnalysisTables } from "./analysis.ts";
 import type { Confinement } from "./confinement.ts";
 import { FileGuard } from "./file-guard.ts";
 import { withBlame } from "./plugin-nodes.ts";
+import type { OpenInput } from "./registered/files.ts";
 import { BUILT_IN, type Registry } from "./registry.ts";
 import type { SourceRef } from "./target.ts";
 
@@ -26,7 +27,7 @@ const ABSENT = "absent";
 
 /** A source's top node, with the state of every file that it depends on. */
 export class OpenSource {
-  node!: DataNode;
+  node!: AnyNode;
   memo: string | null = null;
   /** False if the data could change without `version` showing it. */
   isVersioned = true;
@@ -38,6 +39,9 @@ export class OpenSource {
   private guard: FileGuard | undefined;
 
   static async open(ref: SourceRef, registry: Registry, confinement: Confinement): Promise<OpenSource> {
+    if (ref.stored) return OpenSource.openUploaded(ref, confinement);
+    if (ref.declared?.family === "bytes")
+      throw notFound("A node of bytes has no data but its files. Download its assets.");
     const [path = ""] = ref.paths;
     const adapter = registry.at(path).adapterFor(ref.mediaType);
     if (!adapter) throw unreadable(`No adapter reads the media type ${ref.mediaType}.`);
@@ -53,7 +57,7 @@ export class OpenSource {
     const state = source.version;
     const [memoState, memo] = ref.memo ? (parseJson(ref.memo) as [string, Json]) : [];
     try {
-      const input: Omit<AdapterInput, "openAs"> = {
+      const input: OpenInput = {
         path,
         paths: ref.paths,
         mediaType: ref.mediaType,
@@ -65,11 +69,16 @@ export class OpenSource {
         },
         onClose: (release) => source.releases.push(release),
       };
-      source.node = await openWith(registry.at(path), [adapter.part], input);
-      if (!["array", "table", "container"].includes(source.node?.family)) throw new Error("it returned no node");
-      if (adapter.plugin !== BUILT_IN)
-        source.node = withBlame(source.node, `The ${ref.mediaType} adapter of ${adapter.plugin}`);
-      source.node = withAnalysisTables(source.node, basename(path), registry);
+      const open = async (given: OpenInput): Promise<DataNode> => {
+        const node = await openWith(registry.at(path), [adapter.part], given);
+        if (!["array", "table", "container"].includes(node?.family)) throw new Error("it returned no node");
+        const blamed =
+          adapter.plugin === BUILT_IN ? node : withBlame(node, `The ${ref.mediaType} adapter of ${adapter.plugin}`);
+        return withAnalysisTables(blamed, basename(given.path), registry);
+      };
+      source.node = ref.declared
+        ? await (await import("./registered/open.ts")).openRegistered(open, input, ref.declared)
+        : await open(input);
       return source;
     } catch (error) {
       source.release();
@@ -79,6 +88,12 @@ export class OpenSource {
         error,
       );
     }
+  }
+
+  private static async openUploaded(ref: SourceRef, confinement: Confinement): Promise<OpenSource> {
+    const source = new OpenSource();
+    source.node = await (await import("./stored/open.ts")).openStored(ref, confinement);
+    return source;
   }
 
   get version(): string {
@@ -156,6 +171,9 @@ export class OpenSources {
     dispose: (source) => source.release(),
   });
 
+  /** Each write makes a new version, which must not push open files out of the cache. */
+  private readonly uploaded = new LRUCache<string, OpenSource>({ max: MAX_OPEN_SOURCES });
+
   constructor(
     private readonly registry: Registry,
     private readonly confinement: Confinement,
@@ -165,10 +183,11 @@ export class OpenSources {
 
   /** The caller releases it. */
   async acquire(ref: SourceRef): Promise<OpenSource> {
-    const cached = this.cache.get(ref.id, { updateAgeOnGet: true });
+    const cache = ref.stored ? this.uploaded : this.cache;
+    const cached = cache.get(ref.id, { updateAgeOnGet: true });
     if (cached?.isCurrent()) return cached.retain();
     const source = await this.openOnce(ref);
-    this.cache.set(ref.id, source);
+    cache.set(ref.id, source);
     return source.retain();
   }
 

@@ -2,7 +2,7 @@ import { blockShapeOf, blocksOf, shapeOfBox } from "../model/box.ts";
 import { sizeOf } from "../model/dtype.ts";
 import { isBeamtileError, messageOf, unreadable } from "../model/errors.ts";
 import { stringifyJson } from "../model/json-write.ts";
-import type { ArrayNode, DataNode, Output, WriteOptions } from "../plugin/index.ts";
+import type { AnyNode, ArrayNode, Output, WriteOptions } from "../plugin/index.ts";
 import { type AnalysisRequest, analyse } from "./analysis.ts";
 import { etagOf, isCurrent } from "./etag.ts";
 import type { Lease } from "./lease.ts";
@@ -44,11 +44,12 @@ export async function startReply(
   request: ReadRequest,
 ): Promise<[ReplyStart, Pieces?]> {
   const { target, selection, analysis } = request;
+  const limit = new SizeLimit(request.maxBytes);
   const selected = analysis
     ? { ...(await analyse(registry, lease, target, analysis, request)), headers: {} }
-    : await selectPart(registry, await lease.find(target), request);
+    : await selectPart(registry, await lease.findAny(target), request, limit);
   const { format, headers } = selected;
-  const node = new SizeLimit(request.maxBytes).apply(selected.node);
+  const node = limit.apply(selected.node);
   const start = (first?: Piece, length?: number) => ({ mediaType: format.mediaType, headers, etag, length, first });
 
   // A container's export may come to read other files, through links, and an analysis may use anything.
@@ -77,8 +78,8 @@ export async function startReply(
   return [start()];
 }
 
-async function selectPart(registry: Registry, whole: DataNode, request: ReadRequest) {
-  const { node, headers } = await select(whole, request.selection);
+async function selectPart(registry: Registry, whole: AnyNode, request: ReadRequest, limit: SizeLimit) {
+  const { node, headers } = await select(whole, request.selection, limit);
   return { node, headers, format: negotiate(registry, whole, request) };
 }
 
@@ -102,11 +103,11 @@ async function* rawPieces(node: ArrayNode): Pieces {
 
 async function* serialize(
   { plugin, part, mediaType, parameters }: Format,
-  node: DataNode,
+  node: AnyNode,
   name: string,
 ): AsyncGenerator<Output> {
   // Negotiation has matched the serializer to the node's family.
-  const write = part.write as (node: DataNode, options: WriteOptions) => ReturnType<typeof part.write>;
+  const write = part.write as (node: AnyNode, options: WriteOptions) => ReturnType<typeof part.write>;
   try {
     const output = await write.call(part, node, { mediaType, parameters, name });
     if (typeof output === "string" || output instanceof Uint8Array) yield output;

@@ -2,9 +2,10 @@ import { dtypeString } from "../model/dtype.ts";
 import { BeamtileError, badRequest, notFound } from "../model/errors.ts";
 import type { RowSelection } from "../model/row-selection.ts";
 import type { SliceItem } from "../model/slice.ts";
-import type { ArrayNode, ContainerNode, DataNode, TableNode } from "../plugin/index.ts";
+import type { AnyNode, ArrayNode, AwkwardNode, ContainerNode, TableNode } from "../plugin/index.ts";
 import type { Reduction } from "../reduction/reduction-request.ts";
 import { blockOf, padArray, sliceArray } from "./array-views.ts";
+import type { SizeLimit } from "./size-limit.ts";
 
 export interface ArraySelection {
   /** In the order in which they apply. */
@@ -29,17 +30,29 @@ export interface Selection {
   array?: ArraySelection;
   table?: TableSelection;
   container?: ContainerSelection;
+  sparse?: ArraySelection;
+  ragged?: { slice: SliceItem[] };
+  /** Without form keys, every buffer. */
+  awkward?: { formKeys?: string[] | undefined };
 }
 
 export interface Selected {
-  node: DataNode;
+  node: AnyNode;
   headers: Record<string, string>;
 }
 
-export async function select(node: DataNode, selection: Selection): Promise<Selected> {
+export async function select(node: AnyNode, selection: Selection, limit: SizeLimit): Promise<Selected> {
   if (node.family === "array" && selection.array) return selectArray(node, selection.array);
   if (node.family === "table" && selection.table) return selectTable(node, selection.table);
   if (node.family === "container" && selection.container) return selectMembers(node, selection.container);
+  if (node.family === "awkward" && selection.awkward) return selectBuffers(node, selection.awkward.formKeys, limit);
+  if (node.family === "sparse" && selection.sparse) {
+    return { node: (await import("./sparse-selection.ts")).sliceSparse(node, selection.sparse, limit), headers: {} };
+  }
+  if (node.family === "ragged" && selection.ragged) {
+    const { sliceRagged } = await import("./ragged-selection.ts");
+    return { node: sliceRagged(node, selection.ragged.slice, limit), headers: {} };
+  }
   throw notFound(
     `The node's structure family is ${node.family}, and this route serves ${Object.keys(selection).join(" or ")}.`,
   );
@@ -62,6 +75,13 @@ async function selectTable(whole: TableNode, selection: TableSelection): Promise
   const { selectFromTable } = await import("./table-selection.ts");
   const { table, matches } = await selectFromTable(whole, selection);
   return { node: table, headers: matches === undefined ? {} : { "X-Beamtile-Rows": String(matches) } };
+}
+
+function selectBuffers(whole: AwkwardNode, formKeys: string[] | undefined, limit: SizeLimit): Selected {
+  const isWanted = (name: string) => formKeys?.includes(name.slice(0, name.lastIndexOf("-"))) ?? true;
+  const buffers = new Map([...whole.buffers].filter(([name]) => isWanted(name)));
+  for (const size of buffers.values()) limit.spend(size);
+  return { node: Object.create(whole, { buffers: { value: buffers } }), headers: {} };
 }
 
 async function selectMembers(whole: ContainerNode, { fields }: ContainerSelection): Promise<Selected> {

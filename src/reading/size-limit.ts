@@ -1,6 +1,6 @@
 import { sizeOf } from "../model/dtype.ts";
 import { badRequest } from "../model/errors.ts";
-import type { ArrayNode, ContainerNode, DataNode, TableNode } from "../plugin/index.ts";
+import type { AnyNode, ArrayNode, ContainerNode, DataNode, TableNode } from "../plugin/index.ts";
 import { checkpoint } from "./progress.ts";
 
 /** Counts a reply's data against the size limit, by shapes and before it is read. */
@@ -10,14 +10,19 @@ export class SizeLimit {
   constructor(private readonly limit: number) {}
 
   /** Refuses an array or a table at once. The members of a container are counted as an export comes to read them. */
-  apply(node: DataNode): DataNode {
+  apply(node: AnyNode): AnyNode {
     if (node.family === "container") return this.guardContainer(node);
-    this.spend(node);
+    if (node.family === "array" || node.family === "table") this.spendOn(node);
     return node;
   }
 
-  private spend(node: ArrayNode | TableNode): void {
-    this.spent += node.family === "array" ? sizeOf(node.shape) * node.dtype.itemsize : leastBytesOf(node);
+  private spendOn(node: ArrayNode | TableNode): void {
+    this.spend(node.family === "array" ? sizeOf(node.shape) * node.dtype.itemsize : leastBytesOf(node));
+  }
+
+  /** For the families whose size is learnt only as they are read. */
+  spend(bytes: number): void {
+    this.spent += bytes;
     if (this.spent <= this.limit) return;
     throw badRequest(
       `The reply would hold at least ${this.spent} bytes, and the limit is ${this.limit}. ` +
@@ -44,7 +49,7 @@ export class SizeLimit {
     let isCounted = false;
     const read = (...parameters: unknown[]) => {
       checkpoint();
-      if (!isCounted) this.spend(node);
+      if (!isCounted) this.spendOn(node);
       isCounted = true;
       return Reflect.apply(node.read, node, parameters);
     };

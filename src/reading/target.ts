@@ -14,6 +14,23 @@ export interface SourceRef {
   audience?: string | undefined;
   /** It is opened for indexing, and so for whoever will see its node. */
   isForCatalog?: boolean | undefined;
+  /** Present if a client registered or uploaded the data. */
+  declared?: Declaration | undefined;
+  stored?: StoredVersion | undefined;
+}
+
+export interface Declaration {
+  family: StructureFamily;
+  structure: string;
+}
+
+/** Uploaded data, as of one commit. */
+export interface StoredVersion {
+  version: number;
+  /** A `StoredState`. */
+  state: string;
+  /** The rows of a table that are not in its files yet, each lot as an Arrow file in base64. */
+  appends: { partition: number; rows: string }[];
 }
 
 /** A node, as a worker can find it without the catalog. */

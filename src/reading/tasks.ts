@@ -16,6 +16,7 @@ import { extraMetadataOf } from "./plugin-nodes.ts";
 import type { Registry } from "./registry.ts";
 import { type Pieces, type ReadRequest, startReply } from "./replies.ts";
 import type { SourceRef, Target } from "./target.ts";
+import { uploadTasks } from "./uploads/tasks.ts";
 
 /** All that a worker can be asked to do. Arguments and results cross threads, so they are plain data. */
 export function createTasks(registry: Registry, confinement: Confinement) {
@@ -49,7 +50,8 @@ export function createTasks(registry: Registry, confinement: Confinement) {
     async inspect(ref: SourceRef) {
       const source = await sources.openOnce({ ...ref, isForCatalog: true });
       try {
-        const { node } = source;
+        // Without a declaration, it is what an adapter made.
+        const node = source.node as DataNode;
         const layout = node.family === "array" ? { shape: node.shape, dtype: dtypeString(node.dtype) } : undefined;
         const mirrors = await describeIndexed(node);
         const extra = await extraMetadataOf(registry, ref, node);
@@ -96,6 +98,8 @@ export function createTasks(registry: Registry, confinement: Confinement) {
     },
 
     endReply,
+
+    ...uploadTasks,
   };
 }
 

@@ -2,9 +2,12 @@ import { ARROW_MEDIA_TYPE } from "../model/structure.ts";
 import type {
   ArrayNode,
   Awaitable,
+  AwkwardNode,
   ContainerNode,
   Output,
+  RaggedNode,
   Serializer,
+  SparseNode,
   TableNode,
   WriteOptions,
 } from "../plugin/index.ts";
@@ -38,9 +41,16 @@ const ARRAY_FORMATS: Format<ArrayNode>[] = [
   [["application/x-npy"], ["npy"], () => import("./array/npy.ts")],
 ];
 
+const ARROW: Format<TableNode> = [[ARROW_MEDIA_TYPE], ["arrow", "feather"], () => import("./table/arrow.ts")];
+const PARQUET: Format<TableNode> = [
+  ["application/x-parquet", "application/vnd.apache.parquet"],
+  ["parquet"],
+  () => import("./table/parquet.ts"),
+];
+
 const TABLE_FORMATS: Format<TableNode>[] = [
-  [[ARROW_MEDIA_TYPE], ["arrow", "feather"], () => import("./table/arrow.ts")],
-  [["application/x-parquet", "application/vnd.apache.parquet"], ["parquet"], () => import("./table/parquet.ts")],
+  ARROW,
+  PARQUET,
   ...csvFormats(() => import("./table/csv.ts")),
   [["text/html"], ["html", "htm"], () => import("./table/html.ts")],
   [["application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"], ["xlsx"], () => import("./table/xlsx.ts")],
@@ -55,21 +65,34 @@ const CONTAINER_FORMATS: Format<ContainerNode>[] = [
 
 const XARRAY_FORMATS: Format<ContainerNode>[] = [
   [["application/netcdf", "application/x-netcdf"], ["nc"], () => import("./xarray/netcdf.ts")],
-  ...TABLE_FORMATS.map(throughWideTable),
+  ...TABLE_FORMATS.map(
+    throughTable(async (node: ContainerNode) => (await import("./xarray/wide-table.ts")).wideTable(node)),
+  ),
   HDF5,
 ];
 
-function throughWideTable(format: Format<TableNode>): Format<ContainerNode> {
-  const { mediaTypes, extensions, write } = lazy(format);
-  const load = async () => {
-    const { wideTable } = await import("./xarray/wide-table.ts");
-    return {
-      async *write(node: ContainerNode, options: WriteOptions) {
-        yield* write(await wideTable(node), options);
-      },
-    };
+const SPARSE_FORMATS: Format<SparseNode>[] = [
+  ...TABLE_FORMATS.map(throughTable((node: SparseNode) => node.entries)),
+  [HDF5[0], HDF5[1], () => import("./hdf5/sparse.ts")],
+];
+
+const LIST_FORMATS: Format<AwkwardNode | RaggedNode>[] = [
+  [["application/zip"], ["zip"], () => import("./awkward/zip.ts")],
+  [["application/json"], ["json"], () => import("./awkward/json.ts")],
+  ...[ARROW, PARQUET].map(
+    throughTable(async (node: AwkwardNode | RaggedNode) => (await import("./awkward/table.ts")).tableOf(node)),
+  ),
+];
+
+/** Makes a table's format serve nodes that can be laid out as tables. */
+function throughTable<Node>(tableOf: (node: Node) => Awaitable<TableNode>) {
+  return (format: Format<TableNode>): Format<Node> => {
+    const { mediaTypes, extensions, write: writeTable } = lazy(format);
+    async function* write(node: Node, options: WriteOptions) {
+      yield* writeTable(await tableOf(node), options);
+    }
+    return [mediaTypes, extensions, async () => ({ write })];
   };
-  return [mediaTypes, extensions, load];
 }
 
 function lazy<Node>([mediaTypes, extensions, load]: Format<Node>) {
@@ -90,4 +113,7 @@ export const serializers: Serializer[] = [
   ...[...TABLE_FORMATS, HDF5].map((format) => ({ family: "table" as const, ...lazy<TableNode>(format) })),
   ...CONTAINER_FORMATS.map((format) => ({ family: "container" as const, ...lazy(format) })),
   ...XARRAY_FORMATS.map((format) => ({ family: "container" as const, spec: "xarray_dataset", ...lazy(format) })),
+  ...SPARSE_FORMATS.map((format) => ({ family: "sparse" as const, ...lazy(format) })),
+  ...LIST_FORMATS.map((format) => ({ family: "awkward" as const, ...lazy(format) })),
+  ...LIST_FORMATS.map((format) => ({ family: "ragged" as const, ...lazy(format) })),
 ];

@@ -1,8 +1,10 @@
+import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import type { Catalog } from "../catalog/catalog.ts";
 import { descendantsOf, keysOf, type Node } from "../catalog/nodes.ts";
 import { isVisibleBelow, type Sight } from "../catalog/sight.ts";
-import { sourceOf } from "../catalog/sources.ts";
+import { type Source, sourceOf } from "../catalog/sources.ts";
+import { uploadOf } from "../catalog/uploads.ts";
 import { badRequest, unreadable } from "../model/errors.ts";
 import { pathOfUri, sourceRef } from "../reading/source-ref.ts";
 import type { SourceRef, Target } from "../reading/target.ts";
@@ -15,7 +17,10 @@ export class Targets {
   // A node's row holds the version of its source, so an entry can never be stale.
   private readonly sources = new LRUCache<string, SourceRef>({
     maxSize: MAX_CACHED_PATHS,
-    sizeCalculation: ({ paths, memo }) => 4 + paths.length + Math.floor((memo?.length ?? 0) / 100),
+    sizeCalculation: ({ paths, memo, declared, stored }) => {
+      const texts = [memo, declared?.structure, stored?.state, ...(stored?.appends.map(({ rows }) => rows) ?? [])];
+      return 4 + paths.length + Math.floor(texts.reduce((sum, text) => sum + (text?.length ?? 0), 0) / 100);
+    },
   });
 
   constructor(
@@ -57,9 +62,28 @@ export class Targets {
     if (cached) return cached;
     const source = await sourceOf(this.catalog.reader, node.id);
     if (!source) throw unreadable("The node has no data.");
-    const paths = source.assets.map(({ uri }) => pathOfUri(uri));
-    const ref = sourceRef(source.mediaType, paths, source.parameters, source.memo);
+    const paths = (source.isDeclared ? adapterAssetsOf(source) : source.assets).map(({ uri }) => pathOfUri(uri));
+    const plain = sourceRef(source.mediaType, paths, source.parameters, source.memo);
+    const ref = source.isDeclared ? await this.declaredRefOf(node, source, plain) : plain;
     this.sources.set(key, ref);
     return ref;
   }
+
+  private async declaredRefOf(node: Node, { state }: Source, plain: SourceRef): Promise<SourceRef> {
+    const upload = state === null ? undefined : await uploadOf(this.catalog.reader, node.id, { withAppends: true });
+    const declared = { family: node.family, structure: upload?.structure ?? node.structure ?? "null" };
+    const stored = upload && { version: upload.version, state: upload.state, appends: upload.appends };
+    return {
+      ...plain,
+      id: hash("sha1", `${plain.id} ${upload?.version ?? declared.structure}`, "base64url"),
+      declared,
+      stored,
+    };
+  }
+}
+
+/** An asset that is given to no parameter only goes along with the others, as the source of a virtual dataset does. */
+function adapterAssetsOf({ assets }: Source): Source["assets"] {
+  const named = assets.filter(({ parameter, num }) => parameter !== null || num !== null);
+  return (named.length > 0 ? named : assets).toSorted((a, b) => (a.num ?? 0) - (b.num ?? 0));
 }

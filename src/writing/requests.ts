@@ -7,6 +7,7 @@ import { parseJson } from "../model/json-parse.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import { STRUCTURE_FAMILIES } from "../model/structure.ts";
 import { applyJsonPatch, applyMergePatch } from "./json-patch.ts";
+import { structureSchemaOf } from "./structures.ts";
 
 const MAX_SPECS = 20;
 const MAX_ACCESS_TAGS = 100;
@@ -58,8 +59,9 @@ const newNode = annotations.extend({
   data_sources: z.array(dataSource).max(1).default([]),
 });
 
-export type SourceRequest = z.infer<typeof dataSource>;
-export type NodeRequest = z.infer<typeof newNode>;
+/** Its structure has been checked. That of a container is null. */
+export type SourceRequest = Omit<z.infer<typeof dataSource>, "structure"> & { structure: object | null };
+export type NodeRequest = Omit<z.infer<typeof newNode>, "data_sources"> & { source: SourceRequest | undefined };
 
 /** Makes a node's new annotations from a copy of its present ones. It may be called again, on a later state. */
 export type Edit = (current: Annotations) => Annotations;
@@ -72,7 +74,26 @@ export function check<Value>(schema: z.ZodType<Value>, value: unknown, what = "r
 }
 
 export function parseNodeRequest(body: Json | undefined): NodeRequest {
-  return check(newNode, withBlobAsTags(body));
+  const {
+    data_sources: [source],
+    ...node
+  } = check(newNode, withBlobAsTags(body));
+  const family = node.structure_family;
+  if (source ? source.structure_family !== family : family !== "container") {
+    throw invalid(`A node of the family ${family} needs one data source of that family.`);
+  }
+  return { ...node, source: source && withCheckedStructure(source) };
+}
+
+export function parseSourceUpdate(body: Json | undefined): SourceRequest {
+  return withCheckedStructure(check(z.object({ data_source: dataSource }), body).data_source);
+}
+
+function withCheckedStructure(source: z.infer<typeof dataSource>): SourceRequest {
+  const { structure_family: family, management } = source;
+  if (family === "container") return { ...source, structure: null };
+  const schema = structureSchemaOf(family, management === "external");
+  return { ...source, structure: check(schema, source.structure ?? {}, `structure of the ${family}`) };
 }
 
 function blobOf(body: Json | undefined): Json | undefined {

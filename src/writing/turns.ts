@@ -14,7 +14,10 @@ export class Overtaken extends Error {}
 export class Turns {
   private readonly queues = new Map<string, Promise<unknown>>();
 
-  take<Result>({ mount, node }: Place, work: (latest: Node) => Promise<Result>): Promise<Result> {
+  take<Result>(
+    { mount, node }: Pick<Place, "mount" | "node">,
+    work: (latest: Node) => Promise<Result>,
+  ): Promise<Result> {
     const key = `${mount.keys.join("/")}/${node.id}`;
     const ahead = this.queues.get(key);
     const turn = ahead

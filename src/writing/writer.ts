@@ -1,13 +1,20 @@
 import { randomUUID } from "node:crypto";
 import { labelOf } from "../catalog/labels.ts";
-import { annotateNode, createNodes, deleteNode, lockNode } from "../catalog/mutations.ts";
+import { annotateNode, createNodes, deleteNode, lockNode, type NodeData } from "../catalog/mutations.ts";
 import type { Node } from "../catalog/nodes.ts";
 import { addRevision, deleteRevision } from "../catalog/revisions.ts";
-import { BeamtileError, invalid, notFound } from "../model/errors.ts";
+import { addDiscards, uploadUrisIn } from "../catalog/uploads.ts";
+import { BeamtileError, notFound } from "../model/errors.ts";
+import type { StructureFamily } from "../model/structure.ts";
+import type { Pool } from "../reading/pool.ts";
+import type { Registry } from "../reading/registry.ts";
 import type { Place } from "../tree/tree.ts";
+import { DataWriter } from "./data-writer.ts";
 import { applyEdit, areSameTags, requireAllDeletable, tagsAfterEdit, tagsOfNew } from "./permissions.ts";
 import type { Edit, NodeRequest } from "./requests.ts";
+import { Sources, wouldDeleteData } from "./sources.ts";
 import type { SpecRules } from "./specs.ts";
+import type { Storages } from "./storages.ts";
 import { Overtaken, Turns } from "./turns.ts";
 
 export interface Written {
@@ -20,22 +27,41 @@ export interface Written {
 
 /** Creates, edits and deletes nodes. */
 export class Writer {
+  readonly data: DataWriter;
+  readonly sources: Sources;
   private readonly turns = new Turns();
 
-  constructor(private readonly specRules: SpecRules) {}
+  constructor(
+    private readonly specRules: SpecRules,
+    private readonly storages: Storages,
+    registry: Registry,
+    pool: Pool,
+  ) {
+    this.data = new DataWriter(storages, pool);
+    this.sources = new Sources(storages, registry, pool);
+  }
 
   async create(parent: Place, request: NodeRequest): Promise<Written> {
     if (parent.node.sourceVersion > 0) {
       throw new BeamtileError("not-allowed", "Nodes can be added only to a container of the catalog, not to data.");
     }
-    const family = request.structure_family;
-    if (family !== "container" || request.data_sources.length > 0) throw invalid("Only containers can be created.");
+    const { structure_family: family, source } = request;
     const [metadata, specs] = [request.metadata ?? {}, request.specs ?? []];
-    const replacement = await this.specRules.validate(specs, { metadata, family, structure: null });
+    const replacement = await this.specRules.validate(specs, {
+      metadata,
+      family,
+      structure: source?.structure ?? null,
+    });
     const untagged = { key: request.id || randomUUID(), metadata: replacement ?? metadata, specs };
     const child = { ...untagged, accessTags: await tagsOfNew(parent, untagged, request.access_tags ?? undefined) };
-    const [node] = await parent.mount.catalog.transaction((each) => createNodes(each, parent.node, [child]));
-    return written(node as Node, replacement, request.access_tags ?? []);
+    const commit = async (data?: NodeData) => {
+      const [node] = await parent.mount.catalog.transaction((each) =>
+        createNodes(each, parent.node, [{ ...child, data }]),
+      );
+      return node as Node;
+    };
+    const node = await (source ? this.sources.create(parent, source, commit) : commit());
+    return written(node, replacement, request.access_tags ?? []);
   }
 
   edit(place: Place, edit: Edit, { dropRevision = false } = {}): Promise<Written> {
@@ -63,15 +89,23 @@ export class Writer {
     if (!wasThere) throw notFound(`The node has no revision ${number}.`);
   }
 
-  delete(place: Place, { recursive }: { recursive: boolean }): Promise<void> {
-    return inCatalog(place).mount.catalog.transaction(async (transaction) => {
+  async delete(
+    place: Place,
+    { recursive, externalOnly }: { recursive: boolean; externalOnly: boolean },
+  ): Promise<void> {
+    const uploaded = await inCatalog(place).mount.catalog.transaction(async (transaction) => {
       const node = await lockNode(transaction, place.node);
       if (node.childCount > 0 && node.sourceVersion === 0 && !recursive) {
         throw new BeamtileError("conflict", "The container is not empty. Delete its contents, or pass recursive=true.");
       }
       await requireAllDeletable(transaction, place, node);
+      const uris = await uploadUrisIn(transaction, node);
+      if (externalOnly && uris.length > 0) throw wouldDeleteData();
       await deleteNode(transaction, node);
+      await addDiscards(transaction, uris);
+      return uris;
     });
+    await this.storages.of(place.mount).uploads?.discard(uploaded);
   }
 }
 
@@ -93,4 +127,11 @@ export function inCatalog(place: Place): Place {
     "not-allowed",
     `This node is a part of the data of /${owner}, so it cannot be changed by itself and has no revisions.`,
   );
+}
+
+/** Refuses a node that a route cannot write to, which it can do before it reads the body. */
+export function requireFamily(place: Place, families: readonly StructureFamily[]): Place {
+  const { family } = inCatalog(place).node;
+  if (families.includes(family)) return place;
+  throw notFound(`The node's structure family is ${family}, and this route writes ${families.join(" or ")}.`);
 }

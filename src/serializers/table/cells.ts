@@ -88,6 +88,13 @@ function nestedCells(data: Data): Cells | undefined {
     const names = data.type.children.map((field) => field.name);
     return { kind: "json", text: asJsonObjects(names, data.children.map(columnCells)) };
   }
+  if (DataType.isDenseUnion(data.type)) {
+    const { typeIdToChildIndex } = data.type;
+    const kinds = data.children.map((child) => asJson(columnCells(child)));
+    const text = (row: number) =>
+      kinds[typeIdToChildIndex[data.typeIds[row]] as number]?.(data.valueOffsets[row]) ?? null;
+    return { kind: "json", text };
+  }
   if (!isList(data.type)) return undefined;
   const item = asJson(columnCells(data.children[0] as Data));
   const text = (row: number) => {

@@ -1,16 +1,18 @@
 import * as arrow from "apache-arrow";
-import { dtypeString, isRecordType, type ScalarType, swapToLittleEndian } from "../../model/dtype.ts";
+import { type DataType, dtypeString, isRecordType, type ScalarType, swapToLittleEndian } from "../../model/dtype.ts";
 import { decodeTextItem } from "../../model/text.ts";
 import { hasTypedArray } from "../../model/typed-arrays.ts";
 import { notAcceptable } from "../refusal.ts";
 import { TIME_UNITS } from "../table/cells.ts";
 import { NOT_A_TIME, parseTimeUnits } from "../text/times.ts";
-import type { Variable } from "./variables.ts";
 
 const SECONDS_PER_UNIT: Record<string, bigint> = { W: 604_800n, D: 86_400n, h: 3600n, m: 60n };
 
 /** Items of a variable as an Arrow column, which takes `bytes` over. */
-export function arrowColumn({ name, node: { dtype } }: Variable, bytes: Uint8Array): arrow.Data {
+export function arrowColumn(
+  { name, node: { dtype } }: { name: string; node: { dtype: DataType } },
+  bytes: Uint8Array,
+): arrow.Data {
   const column = isRecordType(dtype) ? undefined : (textColumn(bytes, dtype) ?? numberColumn(bytes, dtype));
   if (column) return column;
   throw notAcceptable(

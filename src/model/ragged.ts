@@ -1,0 +1,68 @@
+import { invalid } from "./errors.ts";
+import { resolvePythonSlice, type SliceItem } from "./slice.ts";
+
+/** Rows of a ragged array. */
+export interface RaggedRows {
+  length: number;
+  /** For each axis after the first: where each list along it starts in the next, and where the last one ends. */
+  offsets: ArrayLike<number>[];
+  /** The items in order, little-endian. */
+  items: Uint8Array;
+}
+
+export type AxisItem = Exclude<SliceItem, "...">;
+
+/** Gathers slices of rows into new rows. `inner` has an item for each axis after the first. */
+export class RaggedSlicer {
+  private readonly offsets: number[][];
+  private readonly runs: Uint8Array[] = [];
+
+  constructor(
+    private readonly inner: readonly AxisItem[],
+    private readonly itemsize: number,
+    /** Told of each addition to the result, so that it can refuse one that grows too large. */
+    private readonly count: (bytes: number) => void,
+  ) {
+    this.offsets = inner.map(() => [0]);
+  }
+
+  add(rows: RaggedRows, row: number): void {
+    this.take(rows, 0, row, 1);
+  }
+
+  finish(length: number): RaggedRows {
+    const items = new Uint8Array(this.runs.reduce((sum, run) => sum + run.length, 0));
+    let at = 0;
+    for (const run of this.runs) {
+      items.set(run, at);
+      at += run.length;
+    }
+    return { length, offsets: this.offsets.filter((_, axis) => typeof this.inner[axis] !== "number"), items };
+  }
+
+  /** Takes `count` neighbours: lists along an inner axis or, past the last one, items. */
+  private take(rows: RaggedRows, axis: number, first: number, count: number): void {
+    const [item, source, offsets] = [this.inner[axis], rows.offsets[axis], this.offsets[axis]];
+    if (item === undefined || !source || !offsets) {
+      this.count(count * this.itemsize);
+      this.runs.push(rows.items.subarray(first * this.itemsize, (first + count) * this.itemsize));
+      return;
+    }
+    for (let list = first; list < first + count; list++) {
+      const start = source[list] as number;
+      const length = (source[list + 1] as number) - start;
+      if (typeof item === "number") {
+        if (item < -length || item >= length) {
+          throw invalid(`Index ${item} is out of range for a list along axis ${axis + 1}, of length ${length}.`);
+        }
+        this.take(rows, axis + 1, start + (item < 0 ? item + length : item), 1);
+        continue;
+      }
+      const range = resolvePythonSlice(item, length);
+      this.count(BigInt64Array.BYTES_PER_ELEMENT);
+      offsets.push((offsets.at(-1) as number) + range.count);
+      if (range.step === 1) this.take(rows, axis + 1, start + range.start, range.count);
+      else for (let n = 0; n < range.count; n++) this.take(rows, axis + 1, start + range.start + n * range.step, 1);
+    }
+  }
+}

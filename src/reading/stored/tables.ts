@@ -1,0 +1,82 @@
+import { type RecordBatch, RecordBatchReader } from "apache-arrow";
+import { BLOCK_BYTES } from "../../model/box.ts";
+import { sizeOf } from "../../model/dtype.ts";
+import { unreadable } from "../../model/errors.ts";
+import type { SparseStructure, TableStructure } from "../../model/structure.ts";
+import type { OpenFile, SparseNode, TableNode } from "../../plugin/index.ts";
+import { decodeSchema, sparseSchema } from "../arrow-schemas.ts";
+import { conformBatch } from "../build-column.ts";
+import type { StoredVersion } from "../target.ts";
+import { type StoredState, sparseFile, tableFile } from "./layout.ts";
+import type { Snapshot } from "./snapshot.ts";
+
+/** After this many bytes an Arrow file is an Arrow stream, which can be read a piece at a time. */
+const MAGIC_BYTES = 8;
+
+export function storedTable(
+  snapshot: Snapshot,
+  structure: TableStructure,
+  { partitions = [], schema: adopted }: StoredState,
+  appends: StoredVersion["appends"],
+): TableNode {
+  const schema = decodeSchema(adopted ?? structure.arrow_schema);
+  const decoded = new Map<number, RecordBatch[]>();
+  function* batchesOf(partition: number) {
+    for (let file = 0; file < (partitions[partition]?.files ?? 0); file++) {
+      const name = tableFile(partition, file);
+      yield* batchesIn(snapshot.open(name) ?? missing(name));
+    }
+    const own = appends.filter((append) => append.partition === partition);
+    if (!decoded.has(partition))
+      decoded.set(
+        partition,
+        own.flatMap(({ rows }) => storedBatches(Buffer.from(rows, "base64"))),
+      );
+    yield* decoded.get(partition) ?? [];
+  }
+  return {
+    family: "table",
+    schema,
+    partitions: partitions.map(({ rows }) => rows),
+    *read(partition, columns) {
+      const chosen = schema.selectAt(columns.map((name) => schema.names.indexOf(name)));
+      for (const batch of batchesOf(partition)) yield conformBatch(batch, chosen);
+    },
+  };
+}
+
+export function storedSparse(snapshot: Snapshot, structure: SparseStructure): SparseNode {
+  const schema = sparseSchema(structure);
+  const entries: TableNode = {
+    family: "table",
+    schema,
+    partitions: Array.from({ length: sizeOf(structure.chunks.map((lengths) => lengths.length)) }, () => null),
+    *read(block, columns) {
+      const file = snapshot.open(sparseFile(block));
+      const chosen = schema.selectAt(columns.map((name) => schema.names.indexOf(name)));
+      for (const batch of file ? batchesIn(file) : []) yield conformBatch(batch, chosen);
+    },
+  };
+  return { family: "sparse", structure, entries };
+}
+
+/** The batches of a file that we wrote. */
+export function storedBatches(file: Uint8Array): RecordBatch[] {
+  return [...RecordBatchReader.from(new Uint8Array(file.subarray(MAGIC_BYTES)))].filter(({ numRows }) => numRows > 0);
+}
+
+function* batchesIn(file: OpenFile): Generator<RecordBatch> {
+  function* pieces() {
+    for (let at = MAGIC_BYTES; at < file.size; at += BLOCK_BYTES)
+      yield file.read(at, Math.min(BLOCK_BYTES, file.size - at));
+  }
+  try {
+    for (const batch of RecordBatchReader.from(pieces())) if (batch.numRows > 0) yield batch;
+  } finally {
+    file.close();
+  }
+}
+
+function missing(name: string): never {
+  throw unreadable(`The table's file ${name} is missing from the storage folder.`);
+}

@@ -1,0 +1,67 @@
+import { type Data, DataType, type RecordBatch, RecordBatchReader, type Schema } from "apache-arrow";
+import { BLOCK_BYTES } from "../../model/box.ts";
+import { invalid, messageOf } from "../../model/errors.ts";
+import { isValidAt, type TableNode } from "../../plugin/index.ts";
+import { write } from "../../serializers/table/arrow.ts";
+import { isList } from "../../serializers/table/cells.ts";
+import { checkpoint } from "../progress.ts";
+
+/** An uploaded Arrow file or stream. apache-arrow checks next to nothing, and a bad batch would spoil every later read. */
+export function readArrowBody(body: Uint8Array): { schema: Schema; batches: RecordBatch[] } {
+  try {
+    const reader = RecordBatchReader.from(body).open();
+    const { schema } = reader;
+    if (!schema) throw new Error("it has no schema");
+    const batches = [...reader].filter(({ numRows }) => numRows > 0);
+    for (const { data, numRows } of batches) for (const column of data.children) checkData(column, numRows);
+    return { schema, batches };
+  } catch (error) {
+    throw invalid(`The body is not a sound, uncompressed Arrow table: ${messageOf(error)}`);
+  }
+}
+
+function checkData(data: Data, length: number): void {
+  const { type, values, valueOffsets, nullBitmap, children, stride } = data;
+  const require = (holds: boolean) => {
+    if (!holds) throw new Error(`the buffers of a column of ${type} do not hold its ${length} values.`);
+  };
+  require(data.length >= length);
+  if (DataType.isNull(type)) return;
+  require(data.nullCount === 0 || 8 * nullBitmap.length >= length);
+  if (DataType.isUnion(type)) throw new Error("a table cannot hold a union. Write it as an awkward array.");
+  let end = length * stride;
+  if (valueOffsets && length > 0) {
+    require(valueOffsets.length > length && (valueOffsets[0] as number) >= 0);
+    for (let at = 0; at < length; at++) require((valueOffsets[at] as number) <= (valueOffsets[at + 1] as number));
+    end = Number(valueOffsets[length]);
+  }
+  if (isList(type) || DataType.isStruct(type)) for (const child of children) checkData(child, end);
+  else require(DataType.isBool(type) ? 8 * values.length >= length : values.length >= end);
+  if (!DataType.isDictionary(type)) return;
+  for (const chunk of data.dictionary?.data ?? []) checkData(chunk, chunk.length);
+  const entries = data.dictionary?.length ?? 0;
+  for (let at = 0; at < length; at++) require(!isValidAt(data, at) || (values[at] >= 0 && values[at] < entries));
+}
+
+/** An Arrow file whose batches are small enough to be read one at a time. */
+export async function arrowFileOf(schema: Schema, batches: RecordBatch[]): Promise<Uint8Array> {
+  function* read() {
+    for (const batch of batches) {
+      checkpoint();
+      const rows = Math.ceil(batch.numRows / Math.max(1, Math.round(batch.data.byteLength / BLOCK_BYTES)));
+      if (rows === batch.numRows) yield batch;
+      else for (let at = 0; at < batch.numRows; at += rows) yield batch.slice(at, Math.min(at + rows, batch.numRows));
+    }
+  }
+  const pieces: Uint8Array[] = [];
+  for await (const piece of write({ family: "table", schema, partitions: [null], read } satisfies TableNode))
+    pieces.push(piece);
+  // A small Buffer is part of a pool, all of which would be copied to the other thread.
+  const file = new Uint8Array(pieces.reduce((sum, piece) => sum + piece.length, 0));
+  let end = 0;
+  for (const piece of pieces) {
+    file.set(piece, end);
+    end += piece.length;
+  }
+  return file;
+}

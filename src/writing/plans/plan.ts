@@ -1,0 +1,43 @@
+import type { DataWrite } from "../../catalog/data-writes.ts";
+import type { Append, UploadChange } from "../../catalog/uploads.ts";
+import { BeamtileError } from "../../model/errors.ts";
+import type { Pool } from "../../reading/pool.ts";
+import type { StoredState } from "../../reading/stored/layout.ts";
+import type { StoredFiles } from "../storage/store.ts";
+
+/** A request's body. */
+export interface Body {
+  payload: Uint8Array;
+  mediaType: string;
+}
+
+/** A node's uploaded data, as it is before a write. */
+export interface Current<Structure> {
+  structure: Structure;
+  state: StoredState;
+  /** The storage that was asked for. */
+  mediaType: string;
+  pool: Pool;
+  file(name: string): Promise<Uint8Array | undefined>;
+  appends(): Promise<Append[]>;
+}
+
+/** All that a write changes. Making one changes nothing. */
+export interface Plan<Structure> extends Pick<UploadChange, "append" | "emptied"> {
+  structure?: Structure;
+  state?: StoredState;
+  files?: StoredFiles;
+  /** Whether the files change what a reader of the present version would get. */
+  overwrites?: boolean;
+  write?: DataWrite;
+  /** The data is the same, and only stored differently. */
+  isQuiet?: boolean;
+}
+
+export type Planner<Structure> = (current: Current<Structure>) => Promise<Plan<Structure> | undefined>;
+
+export function requireMediaType({ mediaType }: Body, ...accepted: string[]): void {
+  if (accepted.includes(mediaType)) return;
+  const sent = mediaType ? `, not ${mediaType}` : "";
+  throw new BeamtileError("unsupported-media-type", `The body's Content-Type must be ${accepted.join(" or ")}${sent}.`);
+}

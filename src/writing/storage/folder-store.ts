@@ -1,0 +1,105 @@
+import { constants } from "node:fs";
+import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { dirname, join, relative } from "node:path";
+import { systemCodeOf } from "../../model/errors.ts";
+import { isWithin } from "../../reading/confinement.ts";
+import { pathOfUri, uriOfPath } from "../../reading/source-ref.ts";
+import type { Store, StoredFiles } from "./store.ts";
+
+/** Files that are written and synced side by side. */
+const PARALLEL_WRITES = 4;
+
+/** A store in a folder, which several servers may share over a network. */
+export class FolderStore implements Store {
+  constructor(private readonly root: string) {}
+
+  uriOf(key: string): string {
+    return uriOfPath(this.pathOf(key));
+  }
+
+  keyOf(uri: string): string | undefined {
+    const path = uri.startsWith("file:") ? pathOfUri(uri) : undefined;
+    return path && isWithin(this.root, path) ? relative(this.root, path) : undefined;
+  }
+
+  async put(folder: string, files: StoredFiles): Promise<void> {
+    const path = this.pathOf(folder);
+    const firstMade = await mkdir(path, { recursive: true });
+    const queue = (async function* () {
+      yield* files;
+    })();
+    const writers = Array.from({ length: PARALLEL_WRITES }, async () => {
+      for await (const [name, bytes] of queue) await writeDurably(join(path, name), bytes);
+    });
+    // After a failure the caller removes the folder, so no write may still be under way.
+    await Promise.allSettled(writers);
+    await Promise.all(writers);
+    const changed = [path];
+    for (let made = path; firstMade && isWithin(firstMade, made); made = dirname(made)) changed.push(dirname(made));
+    await Promise.all(changed.map(syncFolder));
+  }
+
+  get(key: string): Promise<Uint8Array | undefined> {
+    return readFile(this.pathOf(key)).catch(ignoring("ENOENT"));
+  }
+
+  list(folder: string): Promise<string[] | undefined> {
+    return readdir(this.pathOf(folder)).catch(ignoring("ENOENT"));
+  }
+
+  async keep(names: readonly string[], from: string, to: string): Promise<void> {
+    await mkdir(this.pathOf(to), { recursive: true });
+    for (const name of names) await keepFile(this.pathOf(from, name), this.pathOf(to, name)).catch(ignoring("EEXIST"));
+  }
+
+  async move(names: readonly string[], from: string, to: string): Promise<void> {
+    for (const name of names) await rename(this.pathOf(from, name), this.pathOf(to, name)).catch(ignoring("ENOENT"));
+    await syncFolder(this.pathOf(to));
+  }
+
+  remove(key: string): Promise<void> {
+    return rm(this.pathOf(key), { recursive: true, force: true, maxRetries: 3 });
+  }
+
+  private pathOf(...keys: string[]): string {
+    return join(this.root, ...keys);
+  }
+}
+
+async function writeDurably(path: string, bytes: Uint8Array): Promise<void> {
+  const file = await open(path, "w");
+  try {
+    await file.writeFile(bytes);
+    await file.datasync();
+  } finally {
+    await file.close();
+  }
+}
+
+async function syncFolder(path: string): Promise<void> {
+  const folder = await open(path, "r");
+  try {
+    // Some network file systems commit a folder's changes at once, and refuse to be asked.
+    await folder.sync().catch(ignoring("EINVAL", "ENOTSUP"));
+  } finally {
+    await folder.close();
+  }
+}
+
+/** A stored file is never changed in place, so a second name for it is as good as a copy. */
+async function keepFile(from: string, to: string): Promise<void> {
+  try {
+    await link(from, to);
+  } catch (error) {
+    const code = systemCodeOf(error);
+    if (code === "ENOENT") await writeFile(to, "", { flag: "wx" });
+    else if (code === "EPERM" || code === "ENOTSUP") await copyFile(from, to, constants.COPYFILE_EXCL);
+    else throw error;
+  }
+}
+
+function ignoring(...codes: string[]) {
+  return (error: unknown): undefined => {
+    if (!codes.includes(systemCodeOf(error) ?? "")) throw error;
+  };
+}

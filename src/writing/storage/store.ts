@@ -1,0 +1,23 @@
+export type StoredFile = [name: string, bytes: Uint8Array];
+export type StoredFiles = Iterable<StoredFile> | AsyncIterable<StoredFile>;
+
+/**
+ * Where uploaded data is kept. All that writing does to files goes through here, as all reading of them goes through
+ * reading/stored/snapshot.ts. Keys are relative paths. Several servers may use one store at once.
+ */
+export interface Store {
+  uriOf(key: string): string;
+  /** Undefined for a place outside this store. */
+  keyOf(uri: string): string | undefined;
+  /** Writes new files into a folder, and resolves when they would survive a loss of power. */
+  put(folder: string, files: StoredFiles): Promise<void>;
+  get(key: string): Promise<Uint8Array | undefined>;
+  /** The names in a folder, or undefined if there is none. */
+  list(folder: string): Promise<string[] | undefined>;
+  /** Copies files, but never over an earlier copy. One that is absent gets an empty copy. */
+  keep(names: readonly string[], from: string, to: string): Promise<void>;
+  /** Moves files, each at one stroke and all durably, passing over those that are no longer there. */
+  move(names: readonly string[], from: string, to: string): Promise<void>;
+  /** Removes a file or a folder, if it is there. */
+  remove(key: string): Promise<void>;
+}

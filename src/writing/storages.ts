@@ -1,0 +1,68 @@
+import { join } from "node:path";
+import { BeamtileError, invalid, messageOf } from "../model/errors.ts";
+import type { Log } from "../model/log.ts";
+import { Confinement } from "../reading/confinement.ts";
+import type { Pool } from "../reading/pool.ts";
+import { pathOfUri } from "../reading/source-ref.ts";
+import { UPLOADS } from "../reading/stored/layout.ts";
+import type { Mount } from "../tree/tree.ts";
+import { FolderStore } from "./storage/folder-store.ts";
+import { Turns } from "./turns.ts";
+import { Uploads } from "./uploads.ts";
+
+/** The folders of one tree, as absolute paths. The readable ones include the writable one. */
+export interface TreeFolders {
+  readable: readonly string[];
+  writable: string | undefined;
+}
+
+export interface Storage {
+  /** Absent without a writable folder. */
+  uploads: Uploads | undefined;
+  /** The real path of a file or folder. Throws unless clients may register it. */
+  requireReadable(uri: string): string;
+}
+
+/** Where each tree keeps uploads, and where it may be told to read. */
+export class Storages {
+  private readonly byMount = new Map<Mount, Storage>();
+
+  constructor(trees: ReadonlyMap<Mount, TreeFolders>, pool: Pool, log: Log) {
+    const turns = new Turns();
+    const ours = [...trees.values()].flatMap(({ writable }) => (writable ? [join(writable, UPLOADS)] : []));
+    for (const [mount, { readable, writable }] of trees) {
+      const store = writable ? new FolderStore(join(writable, UPLOADS)) : undefined;
+      const uploads = store && new Uploads(mount, store, { pool, log, turns });
+      uploads?.recover();
+      this.byMount.set(mount, { uploads, requireReadable: readableCheck(readable, ours) });
+    }
+  }
+
+  of(mount: Mount): Storage {
+    return this.byMount.get(mount) as Storage;
+  }
+
+  async close(): Promise<void> {
+    for (const { uploads } of this.byMount.values()) await uploads?.close();
+  }
+}
+
+/** Uploaded data is left out, since registering it would get around the access rules of the node that owns it. */
+function readableCheck(readable: readonly string[], uploadFolders: readonly string[]): Storage["requireReadable"] {
+  const [allowed, uploaded] = [new Confinement(readable), new Confinement(uploadFolders)];
+  const isReadable = (path: string) => {
+    const itself = new Confinement([path]);
+    return allowed.holds(path) && !uploaded.holds(path) && !uploadFolders.some((folder) => itself.holds(folder));
+  };
+  return (uri) => {
+    try {
+      if (uri.startsWith("file:") && isReadable(pathOfUri(uri))) return allowed.confine(pathOfUri(uri));
+    } catch (error) {
+      throw invalid(`The asset ${JSON.stringify(uri)} does not name a file: ${messageOf(error)}`);
+    }
+    throw new BeamtileError(
+      "forbidden",
+      `This server is not configured to read from the location of ${uri}. See readable_storage, or --read.`,
+    );
+  };
+}
