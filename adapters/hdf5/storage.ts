@@ -16,6 +16,9 @@ import { damaged, UNDEFINED } from "./format/cursor.ts";
 import type { Dataset, ExternalPart } from "./format/dataset.ts";
 import { fillItems } from "./output.ts";
 
+/** These are read like the file's structures, beside which they lie. */
+const SMALL_DATASET_BYTES = 1024;
+
 /** Reads a box of a dataset's items just as they are stored. */
 export function storageReader(files: FileSet, dataset: Dataset): ArrayNode["read"] {
   const { file, layout, shape, type } = dataset;
@@ -29,6 +32,10 @@ export function storageReader(files: FileSet, dataset: Dataset): ArrayNode["read
     case "contiguous": {
       if (layout.address === UNDEFINED) return (_, out) => fillItems(out, dataset.fill);
       file.check(layout.address, size);
+      if (size <= SMALL_DATASET_BYTES) {
+        const place = contiguousLayout(shape, type.size);
+        return (box, out) => copyBox({ bytes: file.bytes(layout.address, size), ...place }, box, type.size, out);
+      }
       const place = contiguousLayout(shape, type.size, file.base + layout.address);
       return (box, out) => file.storage().readBox(place, box, type.size, out);
     }

@@ -49,7 +49,7 @@ function nestedValues(file: Hdf5File, type: Datatype, shape: readonly number[], 
   return Array.from({ length }, (_, n) => nestedValues(file, type, inner, bytes.subarray(n * size, (n + 1) * size)));
 }
 
-function jsonValue(file: Hdf5File, type: Datatype, item: Uint8Array): Json {
+export function jsonValue(file: Hdf5File, type: Datatype, item: Uint8Array): Json {
   switch (type.class) {
     case "integer":
       return integer(integerAt(type, item, 0));

@@ -7,6 +7,7 @@ import {
   type NumberArray,
   type TableNode,
 } from "beamtile/plugin";
+import { bisect } from "../hdf5/format/btree1.ts";
 
 /** A quantity that was logged through a run, such as a temperature or a motor's position. */
 export interface Block {
@@ -38,13 +39,7 @@ export function rowsByTime(times: ArrayLike<number>): number[] {
 
 /** How many of these rising values are at most `limit`. */
 export function countUpTo(sorted: ArrayLike<number>, limit: number): number {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if ((sorted[middle] as number) <= limit) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return bisect(sorted.length, (index) => (sorted[index] as number) > limit);
 }
 
 export function pickRows<Values extends NumberArray | readonly Cell[]>(

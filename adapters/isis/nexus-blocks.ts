@@ -48,7 +48,8 @@ async function secondsOf(time: Item, { start_time }: Span): Promise<Float64Array
   if (sizeOf(time.shape) > MAX_LOG_ROWS) throw unreadable(`${path} has more than the limit of ${MAX_LOG_ROWS} rows.`);
   const [stored, unit] = [await time.numbers(), secondsIn(time.attribute("units") ?? "s")];
   if (!stored || !unit) throw unreadable(`${path} does not hold times in a known unit.`);
-  const offset = secondsBetween(start_time, isoTime(time.attribute("start"))) ?? 0;
+  const start = time.attribute("start");
+  const offset = start === start_time ? 0 : (secondsBetween(start_time, isoTime(start)) ?? 0);
   const times = new Float64Array(stored);
   return unit === 1 && offset === 0 ? times : times.map((value) => value * unit + offset);
 }

@@ -10,16 +10,26 @@ const MAX_DEFAULTS_FOLLOWED = 8;
 
 /** The `run` of an NXentry. `node` is the group that carries it: the entry, or the file's root. */
 export async function runOfEntry(entry: Item, node: Item): Promise<RunMetadata> {
-  const groups = [...entry.members(entry.names().slice(0, MAX_MEMBERS_SEARCHED))].filter((item) => !item.isDataset);
-  const ofClass = (nexusClass: string) => groups.filter((group) => group.nexusClass === nexusClass);
-  const nameOf = (usual: string, nexusClass: string) => (entry.group(usual) ?? ofClass(nexusClass)[0])?.text("name");
+  const nameOf = (usual: string, nexusClass: string) => {
+    const [group] = groupsOf(entry, usual, nexusClass);
+    return group?.text("name");
+  };
   return {
     kind: "nexus",
     instrument: await nameOf("instrument", "NXinstrument"),
     sample: await nameOf("sample", "NXsample"),
     ...(await commonFields(entry)),
-    plot: firstPlot([defaultOf(entry), entry.group("data"), ...ofClass("NXdata")], node),
+    plot: firstPlot(defaultOf(entry), node) ?? firstPlot(groupsOf(entry, "data", "NXdata"), node),
   };
+}
+
+/** The group of the usual name, and only then, as it takes a search, the others of that class. */
+function* groupsOf(entry: Item, usual: string, nexusClass: string): Generator<Item> {
+  const group = entry.group(usual);
+  if (group) yield group;
+  for (const member of entry.members(entry.names().slice(0, MAX_MEMBERS_SEARCHED))) {
+    if (!member.isDataset && member.name !== usual && member.nexusClass === nexusClass) yield member;
+  }
 }
 
 /** The fields that NXentry itself defines, and those that facilities commonly add to it. */
@@ -51,20 +61,19 @@ async function durationOf(entry: Item, elapsed: number | undefined): Promise<num
   return duration !== undefined && seconds ? duration * seconds : elapsed;
 }
 
-/** The end of the chain of `default` attributes. */
-function defaultOf(entry: Item): Item | undefined {
+/** The NXdata at the end of the chain of `default` attributes, if there is one. */
+function defaultOf(entry: Item): Item[] {
   let group: Item | undefined = entry;
   for (let step = 0; group && step < MAX_DEFAULTS_FOLLOWED; step++) {
-    const name: string | undefined = group.attribute("default");
-    if (group.nexusClass === "NXdata") return group;
-    group = name === undefined || name.startsWith("/") ? undefined : group.group(name);
+    if (group.nexusClass === "NXdata") return [group];
+    group = group.group(group.attribute("default") ?? "");
   }
-  return undefined;
+  return [];
 }
 
-function firstPlot(candidates: (Item | undefined)[], node: Item): RunPlot | undefined {
+function firstPlot(candidates: Iterable<Item>, node: Item): RunPlot | undefined {
   for (const data of candidates) {
-    const plot = data && plotOf(data, node);
+    const plot = plotOf(data, node);
     if (plot) return plot;
   }
   return undefined;

@@ -6,6 +6,7 @@ import {
   isRecordType,
   type JsonObject,
   type NumberArray,
+  numberOf,
   readArray,
   sizeOf,
   typedArrayOf,
@@ -13,11 +14,11 @@ import {
 } from "beamtile/plugin";
 import { datasetArray } from "../hdf5/arrays.ts";
 import type { FileSet } from "../hdf5/file-set.ts";
-import { describeDataset } from "../hdf5/format/dataset.ts";
+import { type Dataset, describeDataset } from "../hdf5/format/dataset.ts";
 import { parseDataspace } from "../hdf5/format/dataspace.ts";
-import { linksOf } from "../hdf5/format/links.ts";
+import { type Link, linksOf } from "../hdf5/format/links.ts";
 import type { Hdf5Object } from "../hdf5/format/object-header.ts";
-import { metadataOf } from "../hdf5/values.ts";
+import { jsonValue, metadataOf } from "../hdf5/values.ts";
 import { shortestDecimal } from "./units.ts";
 
 /**
@@ -27,6 +28,9 @@ import { shortestDecimal } from "./units.ts";
  */
 export class Item {
   private knownAttributes: JsonObject | undefined;
+  private knownLinks: ReadonlyMap<string, Link> | undefined;
+  private knownShape: number[] | undefined;
+  private knownDataset: Dataset | undefined;
   private knownArray: Promise<ArrayNode> | undefined;
 
   constructor(
@@ -46,9 +50,11 @@ export class Item {
 
   /** Empty for a group, as for a scalar. */
   get shape(): number[] {
-    if (!this.isDataset) return [];
-    const { shape, isNull } = parseDataspace(this.object.file, this.object.require("dataspace"));
-    return isNull ? [0] : shape;
+    if (!this.knownShape && this.isDataset) {
+      const { shape, isNull } = parseDataspace(this.object.file, this.object.require("dataspace"));
+      this.knownShape = isNull ? [0] : shape;
+    }
+    return this.knownShape ?? [];
   }
 
   get attributes(): JsonObject {
@@ -62,19 +68,22 @@ export class Item {
 
   /** An attribute as text, unless it is blank. Writers store one value as a scalar or as a list of one. */
   attribute(name: string): string | undefined {
-    const values = [this.attributes[name]].flat(2);
-    return (values.length === 1 && String(values[0] ?? "").trim()) || undefined;
+    let value = this.attributes[name];
+    while (Array.isArray(value)) value = value.length === 1 ? value[0] : undefined;
+    return String(value ?? "").trim() || undefined;
   }
 
   names(): string[] {
-    return [...linksOf(this.object).keys()];
+    return [...this.links.keys()];
   }
 
   /** The member at a path of names joined with `/`. */
   at(path: string): Item | undefined {
+    const slash = path.indexOf("/");
+    if (slash >= 0) return this.at(path.slice(0, slash))?.at(path.slice(slash + 1));
     try {
-      const object = this.files.objectAt(this.object, path);
-      return object && new Item(this.files, object, [...this.keys, ...path.split("/")]);
+      const link = this.links.get(path);
+      return link && new Item(this.files, this.files.follow(this.object, link), [...this.keys, path]);
     } catch {
       return undefined;
     }
@@ -98,7 +107,7 @@ export class Item {
   }
 
   array(): Promise<ArrayNode> {
-    this.knownArray ??= datasetArray(this.files, describeDataset(this.object));
+    this.knownArray ??= datasetArray(this.files, this.description);
     return this.knownArray;
   }
 
@@ -126,12 +135,19 @@ export class Item {
 
   /** The value in one row of a dataset that has a single value in each. */
   async valueAt(row: number): Promise<string | number | undefined> {
-    const box = wholeBox((await this.array()).shape);
-    const values = await this.values(
-      box.map((range, axis) => (axis === 0 ? { ...range, start: row, count: 1 } : range)),
-    );
-    if (values?.length !== 1) return undefined;
-    return values instanceof Float32Array ? shortestDecimal(values[0] as number) : values[0];
+    const { file, layout, type, shape } = this.description;
+    if (row < 0 || row >= (this.shape[0] ?? 1) || sizeOf(shape.slice(1)) !== 1) return undefined;
+    let value: string | number | undefined;
+    // Indexing reads hundreds of single values from a file, nearly all of which are stored plainly.
+    if (layout.kind === "contiguous" && Number.isFinite(layout.address)) {
+      const json = jsonValue(file, type, file.bytes(layout.address + row * type.size, type.size));
+      value = typeof json === "string" ? json.trim() : typeof json === "boolean" ? Number(json) : numberOf(json);
+    } else {
+      const box = wholeBox((await this.array()).shape);
+      const values = await this.values(box.map((range, axis) => (axis ? range : { start: row, count: 1, step: 1 })));
+      value = values?.length === 1 ? values[0] : undefined;
+    }
+    return typeof value === "number" && type.class === "float" && type.size === 4 ? shortestDecimal(value) : value;
   }
 
   /** The value of a member that holds just one, unless it is blank or cannot be read. */
@@ -148,5 +164,15 @@ export class Item {
   async number(path: string): Promise<number | undefined> {
     const value = Number(await this.value(path));
     return Number.isFinite(value) ? value : undefined;
+  }
+
+  private get links(): ReadonlyMap<string, Link> {
+    this.knownLinks ??= linksOf(this.object);
+    return this.knownLinks;
+  }
+
+  private get description(): Dataset {
+    this.knownDataset ??= describeDataset(this.object);
+    return this.knownDataset;
   }
 }

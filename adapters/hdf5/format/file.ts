@@ -13,6 +13,11 @@ const OPEN_FOR_SWMR = 4;
 const structures = new LRUCache<string, object>({ maxSize: 8 * 1024 * 1024 });
 let filesOpened = 0;
 
+const PAGE_BYTES = 16 * 1024;
+// Small structures lie close together, so the last few stretches that were read save most system calls.
+const pages = Array.from({ length: 8 }, () => ({ file: 0, start: 0, end: 0, bytes: new Uint8Array(PAGE_BYTES) }));
+let pagesRead = 0;
+
 /** An HDF5 file's superblock, and its bytes by address. */
 export class Hdf5File implements FieldSizes {
   /** Differs each time that a file is opened, so that no cache outlives a rewrite. */
@@ -79,7 +84,8 @@ export class Hdf5File implements FieldSizes {
     // Small buffers come from Node's pool, which is many times faster than making each.
     const { buffer, byteOffset } = Buffer.allocUnsafe(length);
     const bytes = new Uint8Array(buffer, byteOffset, length);
-    this.storage().readInto(this.base + address, bytes);
+    if (this.growing || length > PAGE_BYTES / 4) this.storage().readInto(this.base + address, bytes);
+    else bytes.set(this.pageWith(address, length));
     return bytes;
   }
 
@@ -100,5 +106,18 @@ export class Hdf5File implements FieldSizes {
     const [parsed, size] = load();
     structures.set(key, parsed, { size: Math.min(size + 1024, structures.maxSize) });
     return parsed;
+  }
+
+  private pageWith(address: number, length: number): Uint8Array {
+    let page = pages.find(({ file, start, end }) => file === this.id && start <= address && address + length <= end);
+    if (!page) {
+      page = pages[pagesRead++ % pages.length] as (typeof pages)[number];
+      const start = address - (address % (PAGE_BYTES / 4));
+      const end = Math.min(start + PAGE_BYTES, this.size);
+      page.file = 0;
+      this.storage().readInto(this.base + start, page.bytes.subarray(0, end - start));
+      Object.assign(page, { file: this.id, start, end });
+    }
+    return page.bytes.subarray(address - page.start, address - page.start + length);
   }
 }
