@@ -2,10 +2,11 @@ import { basename } from "node:path";
 import { messageOf, unreadable } from "beamtile/plugin";
 import { faultAt, linesOf } from "../text/lines.ts";
 import { openText, readBytes, type TextSource } from "../text/source.ts";
+import { wordsOf } from "../text/values.ts";
+import { LOG_ENTRY } from "./signatures.ts";
 
 /** A log is parsed whole. */
 const MAX_LOG_BYTES = 256 * 1024 * 1024;
-const ENTRY = /^\s*(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?)(?:[ \t](.*))?$/s;
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 /** As C's and LabVIEW's formatters spell them. */
 const NOT_FINITE = /^([+-]?)(?:(nan|nan\(ind\)|1\.#(?:ind|qnan)0*)|inf(?:inity)?|1\.#inf0*)$/i;
@@ -35,16 +36,20 @@ export async function withText<Result>(path: string, use: (source: TextSource) =
   }
 }
 
-/** A line that has no time carries on the text of the one before, as messages and some values do. */
-export function parseLog(source: TextSource): LogText {
+/**
+ * A whole line has at least `fields` after its time. A line that has no time carries on the text of the one before,
+ * as messages and some values do.
+ */
+export function parseLog(source: TextSource, fields: number): LogText {
   const log: LogText = { heading: "", times: [], texts: [] };
   const isEnded = source.size > 0 && /[\r\n]/.test(readBytes(source, source.size - 1, 1).toString("latin1"));
   let [lastStamp, lastTime] = ["", Number.NaN];
   for (const line of linesOf(source)) {
     const { text } = line;
-    const [, stamp, rest] = ENTRY.exec(text) ?? [];
-    // The writer may be in the middle of the last line's time.
-    if (!isEnded && line.end === source.size && !rest && /^[\dT:.\s-]*$/.test(text)) break;
+    const [, stamp, rest] = LOG_ENTRY.exec(text) ?? [];
+    // The writer may be in the middle of the last line.
+    const isOpen = !isEnded && line.end === source.size;
+    if (isOpen && (stamp ? wordsOf(rest ?? "").length < fields : /^[\dT:.-]*$/.test(text))) break;
     if (stamp) {
       if (stamp !== lastStamp) [lastStamp, lastTime] = [stamp, Date.parse(`${stamp}Z`)];
       if (Number.isNaN(lastTime)) throw faultAt(source, line.start, `starts with ${stamp}, which is not a time`);

@@ -22,7 +22,7 @@ export class LogFile {
   }
 
   read(): Promise<LogText> {
-    this.text ??= withText(this.path, parseLog);
+    this.text ??= withText(this.path, (source) => parseLog(source, this.name.role === "log" ? 2 : 1));
     return this.text;
   }
 }

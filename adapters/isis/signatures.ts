@@ -4,7 +4,7 @@ import { sampleText } from "../text/encoding.ts";
 
 /** An instrument's name or its abbreviation, then the run's number. */
 const RUN_FILE = /^(([a-z][a-z0-9-]*?)(\d{5,8}))(?:\.(nxs|raw|log)|_(.+)\.txt)$/i;
-const STAMPED_LINE = /^\s*"?\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\S*[ \t]+(.*)/;
+export const LOG_ENTRY = /^\s*(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?)(?:[ \t](.*))?$/s;
 
 export interface RunFileName {
   /** `INTER00013460` */
@@ -39,7 +39,7 @@ export function looksLikeLog({ path, head }: FileSample): boolean {
   const name = parseRunFileName(path);
   if (name?.role !== "log" && name?.role !== "txt") return false;
   const [first = ""] = sampleText(head).match(/^[ \t]*[^#\s].*/m) ?? [];
-  const fields = STAMPED_LINE.exec(first)?.[1]?.trim().split(/\s+/);
+  const fields = LOG_ENTRY.exec(first)?.[2]?.trim().split(/\s+/);
   if (!fields) return false;
   return isProgramLog(name.subject) || fields.length < 2 || fields.some((field) => Number.isNaN(Number(field)));
 }

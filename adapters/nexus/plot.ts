@@ -51,12 +51,12 @@ function axesOf(data: Item, signal: Item): (Item | undefined)[] {
 
   const numbered = [...data.members()].filter((member) => member.isDataset && member.attribute("axis"));
   const isPrimary = (field: Item) => Number(field.attribute("primary") === "1");
-  for (const field of numbered.sort((a, b) => isPrimary(b) - isPrimary(a))) {
-    // The standard counts from the axis that varies fastest, and many writers from the slowest.
-    const number = Number(field.attribute("axis"));
-    const axis = [shape.length - number, number - 1].find((candidate) => fits(field, candidate));
-    if (axis !== undefined) place(field, axis);
-  }
+  // The standard counts from the axis that varies fastest, and many writers from the slowest.
+  const fromFastest = (field: Item) => shape.length - Number(field.attribute("axis"));
+  const fromSlowest = (field: Item) => Number(field.attribute("axis")) - 1;
+  const fitting = (axisOf: typeof fromFastest) => numbered.filter((field) => fits(field, axisOf(field))).length;
+  const axisOf = fitting(fromSlowest) > fitting(fromFastest) ? fromSlowest : fromFastest;
+  for (const field of numbered.sort((a, b) => isPrimary(b) - isPrimary(a))) place(field, axisOf(field));
   return axes;
 }
 
