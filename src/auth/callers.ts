@@ -23,6 +23,7 @@ interface Grant {
   /** Absent if they are all that the principal has. */
   scopes?: readonly string[] | undefined;
   accessTags?: readonly string[] | undefined;
+  isTicket?: boolean;
 }
 
 export interface CallerSettings {
@@ -63,7 +64,7 @@ export class Callers {
     if (!principal) return undefined;
     const scopes = new Set(scopesOfRoles(principal.roles).filter((scope) => grant.scopes?.includes(scope) ?? true));
     const tags = grant.accessTags && { accessTags: new Set(grant.accessTags) };
-    const caller: Caller = { kind: "principal", principal, credential, scopes, ...tags };
+    const caller: Caller = { kind: "principal", principal, credential, scopes, ...tags, isTicket: grant.isTicket };
     const until = Math.min(grant.until, Date.now() + this.settings.lookUpMs);
     // What was read before a revocation must not be remembered after it.
     if (generation === this.generation) this.remembered.set(credential, { caller, until });
@@ -107,6 +108,8 @@ export class Callers {
       until: key.timeExpires ?? Number.POSITIVE_INFINITY,
       scopes: scopes.includes(INHERIT) ? undefined : scopes,
       accessTags: key.accessTags === null ? undefined : JSON.parse(key.accessTags),
+      isTicket:
+        key.note === "websocket" && key.timeExpires !== null && scopes.includes(INHERIT) && key.accessTags === null,
     };
   }
 

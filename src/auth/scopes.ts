@@ -54,6 +54,8 @@ interface Rights {
   accessTags?: ReadonlySet<string>;
   /** Names the credential without its secret. It can be stored, and `Auth.current` tells what it is worth later. */
   credential: string;
+  /** An unrestricted API key that Tiled's client makes for one WebSocket handshake, and revokes right after it. */
+  isTicket?: boolean;
 }
 
 /** Who is asking. One is never changed and serves many requests, so what follows from it can be kept in a WeakMap. */

@@ -136,6 +136,7 @@ export function closeSocket(socket: WebSocket, code: number, reason: string): vo
 }
 
 export function closeCodeOf(status: number): number {
+  if (status === 503) return CLOSE_CODES.restarting;
   if (status >= 500 || status === 429) return CLOSE_CODES.failed;
   if (status === 401 || status === 403) return CLOSE_CODES.refused;
   return status === 404 || status === 410 ? CLOSE_CODES.notFound : CLOSE_CODES.badRequest;

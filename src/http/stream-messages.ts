@@ -2,7 +2,7 @@ import { type Node, nodeById } from "../catalog/nodes.ts";
 import type { Feed } from "../events/feed.ts";
 import type { UpdateRow } from "../events/streams/updates.ts";
 import { EVENT_TYPES } from "../events/types.ts";
-import { isBeamtileError } from "../model/errors.ts";
+import { BeamtileError, isBeamtileError } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { JsonText, stringifyStrictJson } from "../model/json-write.ts";
@@ -107,10 +107,9 @@ export class Messages {
     if (!node || family === "container") return node && this.view.wantsAll ? DATA_UPDATED : undefined;
     const place = { ...this.place, node };
     try {
-      if (family === "array") {
-        const { structure } = await tree.describe(place);
-        return await this.reference(node, null, JSON.parse(structure).shape, structure);
-      }
+      const now = await tree.describe(place);
+      this.requireSameSchema(now);
+      if (family === "array") return await this.reference(node, null, JSON.parse(now.structure).shape, now.structure);
       if (family !== "table" || this.view.wantsAll) return DATA_UPDATED;
       const payload = await pool.run("smallTable", [await tree.targetOf(place), MAX_TABLE_BYTES]);
       return payload
@@ -132,6 +131,12 @@ export class Messages {
     const startOf = (axis: number) =>
       (chunks[axis] ?? []).slice(0, block?.[axis] ?? 0).reduce((sum, size) => sum + size, 0);
     return this.reference(node, { offset: shape.map((_, axis) => offset?.[axis] ?? startOf(axis)), shape }, whole);
+  }
+
+  /** A file may be rewritten with other types. The subscriber learns them by connecting again, as clients do. */
+  private requireSameSchema(now: Description): void {
+    if (JSON.stringify(schemaOf(now)) === JSON.stringify(schemaOf(this.description))) return;
+    throw new BeamtileError("unavailable", "The node's schema has changed. Subscribe again.");
   }
 
   private async reference(node: Node | undefined, patch: Patch | null, shape: number[], structure = node?.structure) {

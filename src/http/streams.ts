@@ -31,7 +31,9 @@ export function streamRoutes(services: Services): Route[] {
     const feed = events.feedOf(place.mount);
     const view = { format, apiUrl: rootUrl(c, settings) + API, wantsAll: flagParameter(c, "all_changes") } as const;
     const messages = new Messages(services, feed, place, description, view);
-    const subscription = new Subscription(feed, place, c.get("caller").credential, start);
+    const { credential, principal, isTicket } = c.get("caller");
+    const owner = isTicket && principal ? `principal:${principal.uuid}` : credential;
+    const subscription = new Subscription(feed, place, owner, start);
     upgrade.onOpen = (socket) => void serveSubscriber(socket, { subscription, messages, schema }, feed.settings);
     return c.body(null);
   }

@@ -94,10 +94,10 @@ function dataMessageOf({ node, write }: Change): Step["message"] {
     const { mediaType: mimetype, partition, append, payload } = write;
     return { type: "table-data", fields: { mimetype, partition, append }, payload };
   }
-  if (node.family !== "array") return { type: "data-updated", fields: {} };
+  if (!write || node.family !== "array") return { type: "data-updated", fields: {} };
   return {
     type: "array-ref",
-    fields: { patch: write?.patch ?? null, shape: JSON.parse(node.structure ?? "{}").shape },
+    fields: { patch: write.patch, shape: JSON.parse(node.structure ?? "{}").shape },
   };
 }
 
