@@ -2,9 +2,11 @@
 import { ensurePython } from "./lib/python.js";
 import { runTool } from "./lib/run.js";
 import { build, ensureInstalled } from "./lib/setup.js";
+import { ensureSlapd } from "./lib/slapd.js";
 
 ensureInstalled();
 ensurePython();
+ensureSlapd();
 runTool("biome", ["ci", "--error-on-warnings", "."]);
 build();
 runTool("vitest", ["run", ...process.argv.slice(2)]);

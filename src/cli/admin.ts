@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { addLoginAdminCommands } from "./admin-logins.ts";
 import { CONFIG_ARGUMENT, configPath, settingsOf, warn } from "./settings.ts";
 
 export function addAdminCommands(program: Command): void {
@@ -8,6 +9,7 @@ export function addAdminCommands(program: Command): void {
     .description("Check a config and load its plugins, without opening any database.")
     .argument("[config]", CONFIG_ARGUMENT)
     .action(checkConfig);
+  addLoginAdminCommands(admin);
 }
 
 async function checkConfig(path: string | undefined): Promise<void> {

@@ -2,6 +2,7 @@
 import { Command } from "commander";
 import { isBeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
 import { VERSION } from "../package.ts";
+import { addAccountCommands } from "./accounts.ts";
 import { addAdminCommands } from "./admin.ts";
 import { addCatalogCommands } from "./catalog.ts";
 import { addPluginCommands } from "./plugins.ts";
@@ -13,6 +14,7 @@ const program = new Command("beamtile")
   .configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll("\n", " ")}\n`) });
 addServeCommands(program);
 addCatalogCommands(program);
+addAccountCommands(program);
 addAdminCommands(program);
 addPluginCommands(program);
 

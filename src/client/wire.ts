@@ -8,6 +8,7 @@ export interface Provider {
   mode: "internal" | "external" | "password";
   links: Record<string, string>;
   confirmation_message?: string | null;
+  extra_scopes?: string[] | null;
 }
 
 /** The handshake. */

@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { AccessError, connect, fromUri } from "../../src/client/index.ts";
-import { recordingFetch, serveCatalog, TILED } from "./servers.js";
+import { BEAMTILE, recordingFetch, serveCatalog, TILED } from "./servers.js";
 
-const SERVERS = [TILED];
+const SERVERS = [TILED, BEAMTILE];
 const PASSWORD = "p&ss w+rd";
 const PROVIDER = {
   provider: "site",
