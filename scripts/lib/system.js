@@ -14,13 +14,12 @@ export function installSystemPackages(...names) {
     process.exit(1);
   }
   console.error(`Installing ${names.join(" and ")}...`);
-  const [program, ...prefix] = [
-    ...(process.getuid() === 0 ? [] : ["sudo"]),
-    "env",
-    "DEBIAN_FRONTEND=noninteractive",
-    "apt-get",
-    "-qq",
-  ];
-  run(program, [...prefix, "update"]);
-  run(program, [...prefix, "install", "--yes", "--no-install-recommends", ...names]);
+  const [program, ...prefix] = [...(process.getuid() === 0 ? [] : ["sudo"]), "env", "DEBIAN_FRONTEND=noninteractive"];
+  if (names.includes("slapd")) {
+    // Otherwise the package starts a directory of its own, on every interface.
+    const input = "slapd slapd/no_configuration boolean true\n";
+    run(program, [...prefix, "debconf-set-selections"], { input, stdio: ["pipe", "inherit", "inherit"] });
+  }
+  run(program, [...prefix, "apt-get", "-qq", "update"]);
+  run(program, [...prefix, "apt-get", "-qq", "install", "--yes", "--no-install-recommends", ...names]);
 }

@@ -142,8 +142,8 @@ describe("tokens", () => {
       await server.ask("GET metadata/", undefined, undefined, { authorization: "secret" }),
     ];
     expect(replies.map(({ status, body }) => `${status} ${body.detail}`)).toEqual(
-      [/^422.*JSON/, /^422.*refresh_token/, /^422.*form/, /^422.*password/, /^413/, /^400.*Apikey/].map(
-        (pattern) => expect.stringMatching(pattern),
+      [/^422.*JSON/, /^422.*refresh_token/, /^422.*form/, /^422.*password/, /^413/, /^400.*Apikey/].map((pattern) =>
+        expect.stringMatching(pattern),
       ),
     );
   });
