@@ -1,6 +1,7 @@
 import { chmodSync, cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT, runTool } from "./lib/run.js";
+import { bundleWeb } from "./lib/web.js";
 
 const dist = join(ROOT, "dist");
 rmSync(dist, { recursive: true, force: true });
@@ -11,5 +12,7 @@ cpSync(join(ROOT, "node_modules/h5wasm-plugins/plugins"), join(dist, "adapters/h
 for (const licence of ["LICENSE", "COPYING"]) {
   cpSync(join(ROOT, "node_modules/h5wasm-plugins", licence), join(dist, "adapters/hdf5/filters", licence));
 }
+
+await bundleWeb(dist);
 
 chmodSync(join(dist, "src/cli/main.js"), 0o755);

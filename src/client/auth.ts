@@ -52,6 +52,17 @@ export class Auth {
     this.transport.credentials.use(tokens);
   }
 
+  /** Where a browser goes to log in at an external provider. It comes back with its tokens and `state`. */
+  authorizeUrl(provider: string, state: string): string {
+    return this.transport.url(routeTo("auth/provider", [provider, "authorize"]), { state });
+  }
+
+  /** For a page on the server's own origin: has the server keep a key in a cookie, where no script can read it. */
+  async keepInCookie(apiKey: string, { signal }: Abortable = {}): Promise<void> {
+    await this.transport.json("auth/whoami", { parameters: { api_key: apiKey }, anonymous: true, signal });
+    this.transport.credentials.use(undefined);
+  }
+
   /** Forgets the key or session, revokes the session on the server, and has the server clear its cookies. */
   async logout({ signal }: Abortable = {}): Promise<void> {
     const { credentials } = this.transport;

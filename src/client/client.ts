@@ -1,7 +1,9 @@
+import { invalid } from "../model/errors.ts";
+import { JSON_WITH_NAN } from "../model/json-write.ts";
 import { ArrayNode } from "./array.ts";
 import { Auth } from "./auth.ts";
 import { Container } from "./container.ts";
-import { ProtocolError, UnsupportedError } from "./errors.ts";
+import { overNetwork, ProtocolError, UnsupportedError } from "./errors.ts";
 import { BytesNode, NestedNode, SparseNode } from "./other-nodes.ts";
 import { TableNode } from "./table.ts";
 import { type Abortable, type ApiRequest, jsonOf, Transport, type TransportOptions } from "./transport.ts";
@@ -26,6 +28,11 @@ export type AnyNode = NodeByFamily[keyof NodeByFamily];
 
 export interface ClientOptions extends TransportOptions, Abortable {}
 
+export interface GetOptions extends Abortable {
+  /** Fills in the node's `dataSources`. */
+  dataSources?: boolean | undefined;
+}
+
 /** One server. Every node has it as `node.client`. */
 export class Client {
   constructor(
@@ -39,10 +46,18 @@ export class Client {
     return new Auth(this.transport, this.about.authentication.providers);
   }
 
+  /** Strict JSON would turn NaN and the infinities in metadata into null. */
+  get documentType(): string {
+    return this.beamtileVersion ? JSON_WITH_NAN : "application/json";
+  }
+
   /** The node at a path from the server's root. */
-  async get(path: Path = [], { signal }: Abortable = {}): Promise<AnyNode> {
+  async get(path: Path = [], { signal, dataSources }: GetOptions = {}): Promise<AnyNode> {
     const keys = keysOf(path);
-    return this.nodeFrom(await this.describe(keys, { signal }), keys);
+    return this.nodeFrom(
+      await this.describe(keys, { parameters: { include_data_sources: dataSources }, signal }),
+      keys,
+    );
   }
 
   indexing({ signal }: Abortable = {}): Promise<IndexingStatus> {
@@ -58,9 +73,17 @@ export class Client {
     return (await this.transport.json<Paged<AnalysisDescription>>("analysis", { signal })).data;
   }
 
+  /** Fetches an address that `exportUrl` or its like gave, with credentials. A browser may keep a blob on disk. */
+  blob(url: string, { signal }: Abortable = {}): Promise<Blob> {
+    const { transport } = this;
+    if (!url.startsWith(transport.api)) throw invalid(`${url} is not an address of this server's API.`);
+    const receive = (response: Response) => overNetwork(() => response.blob());
+    return transport.send(url.slice(transport.api.length), { accept: "*/*", signal }, receive);
+  }
+
   /** What the server says of a node now, without the children that it might inline. */
   async describe(path: readonly string[], { parameters, signal }: ApiRequest): Promise<Resource> {
-    const request = { parameters: { max_depth: 0, ...parameters }, signal };
+    const request = { parameters: { max_depth: 0, ...parameters }, accept: this.documentType, signal };
     return (await this.transport.json<{ data: Resource }>(routeTo("metadata", path), request)).data;
   }
 
@@ -73,13 +96,17 @@ export class Client {
   /** A view of any paged route. */
   list<Row, Entry = Row>(route: string, query: ListQuery, convert: (row: Row) => Entry): View<Entry> {
     const get = (parameters: Parameters, { signal }: Abortable) =>
-      this.transport.json<Paged<Row>>(route, { parameters: { ...query.parameters, ...parameters }, signal });
+      this.transport.json<Paged<Row>>(route, {
+        parameters: { ...query.parameters, ...parameters },
+        accept: this.documentType,
+        signal,
+      });
     const view: View<Entry> = new View(
       {
         linksEveryPage: this.beamtileVersion !== undefined,
         async page(position, options) {
-          const { data, links } = await get(position, options);
-          return { entries: data.map(convert), next: links?.next };
+          const { data, links, meta } = await get(position, options);
+          return { entries: data.map(convert), next: links?.next, count: meta?.count };
         },
         async count(options) {
           const counted = query.counting && (await get(query.counting, options)).meta?.count;

@@ -12,7 +12,7 @@ import { KeysFilter } from "./queries.ts";
 import { type Criteria, type FacetOptions, type Facets, Selection } from "./selection.ts";
 import type { TableNode } from "./table.ts";
 import type { Abortable } from "./transport.ts";
-import { keysOf, type Parameters, type Path } from "./urls.ts";
+import { keysOf, type Parameters, type Path, queryString } from "./urls.ts";
 import type { View } from "./view.ts";
 
 export interface ContainerPart {
@@ -60,8 +60,18 @@ export class Container extends ExportableNode<ContainerStructure, ContainerPart>
 
   /** The values that the children have, each with its count. */
   async distinct(options: FacetOptions): Promise<Facets> {
-    if (this.criteria.deep) throw invalid("Distinct values are counted among children, not in a deep search.");
+    if (this.criteria.deep) this.client.requireBeamtile("Distinct values of a deep search");
     return this.selection.distinct(options);
+  }
+
+  /** After a search, the zip has only its results. */
+  override archiveUrl(): string {
+    return super.archiveUrl() + queryString(this.selection.scope());
+  }
+
+  /** The address of this listing's first page. */
+  searchUrl(): string {
+    return this.selection.url();
   }
 
   /** After a search, only its results are found. */

@@ -12,7 +12,7 @@ import type { Abortable, ApiRequest } from "./transport.ts";
 import { keysOf, type Path, routeTo } from "./urls.ts";
 import type { View } from "./view.ts";
 import { Webhooks } from "./webhooks.ts";
-import type { Resource, Revision } from "./wire.ts";
+import type { DataSource, Resource, Revision } from "./wire.ts";
 
 /** One step of a JSON Patch (RFC 6902). */
 export interface PatchOperation {
@@ -49,6 +49,11 @@ export abstract class BaseNode<Structure = unknown> {
     return this.path.at(-1) ?? "";
   }
 
+  /** The address of its description. */
+  get url(): string {
+    return this.client.transport.url(this.route("metadata"));
+  }
+
   get metadata(): Metadata {
     return this.attributes.metadata ?? {};
   }
@@ -63,6 +68,11 @@ export abstract class BaseNode<Structure = unknown> {
 
   get structure(): Structure {
     return this.attributes.structure as Structure;
+  }
+
+  /** Only from `client.get(path, { dataSources: true })`. Empty for a folder, and undefined for a node inside a file. */
+  get dataSources(): DataSource[] | undefined {
+    return this.attributes.data_sources ?? undefined;
   }
 
   get assets(): Assets {
@@ -101,6 +111,17 @@ export abstract class BaseNode<Structure = unknown> {
       { parameters: analysisQuery({ ...parameters, format }) },
       options,
     );
+  }
+
+  /** The address of that export, for a link. It holds no credentials. */
+  analysisUrl(name: string, parameters: AnalysisParameters = {}): string {
+    return this.client.transport.url(this.route(routeTo("analysis", [name])), analysisQuery(parameters));
+  }
+
+  /** The address of a zip of the original files of this node, and of all below it. */
+  archiveUrl(): string {
+    this.client.requireBeamtile("Archives");
+    return this.client.transport.url(this.route("archive"));
   }
 
   /** Merges `metadata` into what is there, where null removes a key. Specs and tags are replaced if given. */

@@ -8,6 +8,8 @@ import { type Parameters, routeTo } from "./urls.ts";
 import type { View } from "./view.ts";
 import type { Resource } from "./wire.ts";
 
+const ANY_DEPTH = 1000;
+
 export interface Criteria {
   queries: readonly Query[];
   sort: readonly string[];
@@ -53,10 +55,10 @@ export class Selection {
   }
 
   async distinct({ metadata, structureFamilies, specs, signal }: FacetOptions): Promise<Facets> {
-    const parameters = { ...this.filters(), metadata, structure_families: structureFamilies, specs, counts: true };
+    const parameters = { ...this.scope(), metadata, structure_families: structureFamilies, specs, counts: true };
     const found = await this.client.transport.json<
       Partial<Facets> & { structure_families?: Facets["structureFamilies"] }
-    >(routeTo("distinct", this.path), { parameters, signal });
+    >(routeTo("distinct", this.path), { parameters, accept: this.client.documentType, signal });
     return {
       metadata: found.metadata ?? {},
       structureFamilies: found.structure_families ?? [],
@@ -64,13 +66,27 @@ export class Selection {
     };
   }
 
+  /** The criteria, for a route that looks only at children unless it is told to descend. */
+  scope(): Parameters {
+    const { deep } = this.criteria;
+    return { ...this.filters(), max_depth: deep && (deep.maxDepth ?? ANY_DEPTH) };
+  }
+
+  url(): string {
+    const { sort, deep } = this.criteria;
+    return this.client.transport.url(this.route, { ...this.filters(), sort, max_depth: deep?.maxDepth });
+  }
+
+  private get route(): string {
+    return routeTo(this.criteria.deep ? "search-deep" : "search", this.path);
+  }
+
   private list<Entry>(fields: Parameters, { signal }: Abortable, convert: (resource: Resource) => Entry): View<Entry> {
     const { sort, deep } = this.criteria;
     // In a plain search, `max_depth` limits the inlining of children, which we have no use for.
     const parameters = { ...this.filters(), ...fields, sort, max_depth: deep ? deep.maxDepth : 0 };
     const counting = { fields: "count", sort: undefined, "page[limit]": 0 };
-    const route = routeTo(deep ? "search-deep" : "search", this.path);
-    return this.client.list(route, { parameters, counting, signal }, convert);
+    return this.client.list(this.route, { parameters, counting, signal }, convert);
   }
 
   private filters(): Parameters {

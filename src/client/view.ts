@@ -9,6 +9,7 @@ export const MAX_PAGE_SIZE = 300;
 export interface Page<Entry> {
   entries: Entry[];
   next: string | null | undefined;
+  count?: number | undefined;
 }
 
 export interface Listing<Entry> {
@@ -48,6 +49,13 @@ export class View<Entry> implements AsyncIterable<Entry> {
     const entries = [];
     for await (const entry of this.range(range.start, range.count, this.size ?? MAX_PAGE_SIZE)) entries.push(entry);
     return entries;
+  }
+
+  /** Up to 300 entries with the count of all, which Beamtile gives in one request. */
+  async page(start: number, size: number): Promise<{ entries: Entry[]; count: number }> {
+    const position = { "page[offset]": whole(start, "An index", 0), "page[limit]": whole(size, "A page size", 1) };
+    const { entries, count } = await this.listing.page(position, this.options);
+    return { entries, count: (this.listing.linksEveryPage ? count : undefined) ?? (await this.count()) };
   }
 
   toArray(): Promise<Entry[]> {

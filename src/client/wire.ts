@@ -76,4 +76,10 @@ export interface AnalysisDescription {
   description: string;
   /** A JSON Schema. */
   parameters: Metadata;
+  /** The specs or structure families that it is meant for, if it says. */
+  suits: string[] | null;
+  /** The config's parameters, by instrument. */
+  defaults: Record<string, Record<string, string>>;
+  /** Short names of the formats that it has beside those of every table. */
+  formats: string[];
 }

@@ -1,7 +1,6 @@
 import { QUERY_FIELDS } from "../model/query.ts";
 import type { Registry } from "../reading/registry.ts";
 import type { Context, Services } from "./context.ts";
-import { identifyCaller } from "./credentials.ts";
 import { sendDocument } from "./documents.ts";
 import type { Route } from "./route.ts";
 import { API, rootUrl } from "./urls.ts";
@@ -39,16 +38,6 @@ export function aboutRoutes(services: Services): Route[] {
       scopes: [],
       summary: "Whether the server is up.",
       handle: (c) => c.json({ status: "ready" }),
-    },
-    {
-      methods: ["GET"],
-      path: "/",
-      scopes: [],
-      summary: "Takes `?api_key=` into a cookie, and leads to the root's children.",
-      async handle(c) {
-        if (c.get("query").has("api_key")) await identifyCaller(c, services);
-        return c.redirect(`${rootUrl(c, settings)}${API}/search/`, 307);
-      },
     },
   ];
 }

@@ -1,7 +1,7 @@
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import type { Analysis } from "../plugin/index.ts";
-import { defaultsFor, type Parameters, parametersOf } from "../reading/analysis-parameters.ts";
+import { type AnalysisDefaults, defaultsFor, type Parameters, parametersOf } from "../reading/analysis-parameters.ts";
 import type { Target } from "../reading/target.ts";
 import type { Place } from "../tree/tree.ts";
 import type { Context, Services } from "./context.ts";
@@ -45,7 +45,8 @@ export function analysisRoutes(services: Services): Route[] {
       path: `${API}/analysis`,
       scopes: ["read:metadata"],
       summary: "The analyses, each with a JSON Schema of its parameters.",
-      handle: (c) => sendDocument(c, envelope(registry.analyses.map(({ part }) => describe(part)))),
+      handle: (c) =>
+        sendDocument(c, envelope(registry.analyses.map(({ part }) => describe(part, registry.analysisDefaults)))),
     },
     {
       methods: ["GET"],
@@ -58,10 +59,17 @@ export function analysisRoutes(services: Services): Route[] {
   ];
 }
 
-function describe({ name, description, parameters, serializers = [] }: Analysis) {
+function describe(analysis: Analysis, defaults: AnalysisDefaults) {
+  const { name, description, parameters, suits = null, serializers = [] } = analysis;
+  const byInstrument = Object.keys(defaults).map((instrument) => [
+    instrument,
+    defaultsFor(defaults, analysis, { run: { instrument } }),
+  ]);
   return {
     name,
     description,
+    suits,
+    defaults: Object.fromEntries(byInstrument),
     parameters: { ...parameters, additionalProperties: false },
     formats: serializers.flatMap(({ extensions, mediaTypes }) => extensions ?? mediaTypes),
   };

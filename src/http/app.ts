@@ -25,6 +25,7 @@ import { sourceWriteRoutes } from "./source-writes.ts";
 import { streamRoutes } from "./streams.ts";
 import { tableRoutes } from "./tables.ts";
 import { API, pathWithoutRoot, rootUrl } from "./urls.ts";
+import { webRoutes } from "./web.ts";
 import { webhookRoutes } from "./webhooks.ts";
 import { zarrRoutes } from "./zarr.ts";
 
@@ -48,6 +49,7 @@ const RESOURCES = [
   indexingRoutes,
   streamRoutes,
   webhookRoutes,
+  webRoutes,
 ];
 
 const STORAGE_FULL = new BeamtileError("storage-full", "The server's storage is full, so nothing was written.");

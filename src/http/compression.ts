@@ -23,10 +23,14 @@ export function recordTransfer(address: string | undefined, bytes: number, milli
   if (address && bytes >= LEAST_TIMED_BYTES) slowByAddress.set(address, bytes / milliseconds < SLOW_LINK_RATE);
 }
 
+export function acceptsGzip(c: Context): boolean {
+  return /\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/.test(c.req.header("accept-encoding") ?? "");
+}
+
 /** `length` is undefined for a body that is streamed. */
 export function shouldCompress(c: Context, mediaType: string, length: number | undefined, isExport: boolean): boolean {
   if ((length ?? Number.POSITIVE_INFINITY) < LEAST_BYTES || ALREADY_PACKED.test(mediaType)) return false;
-  if (!/\bgzip\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/.test(c.req.header("accept-encoding") ?? "")) return false;
+  if (!acceptsGzip(c)) return false;
   const isText = TEXT.test(mediaType);
   if (isExport && isText && length !== undefined && length <= CHEAP_BYTES) return true;
   const address = c.env.incoming?.socket.remoteAddress;

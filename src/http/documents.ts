@@ -1,4 +1,4 @@
-import { stringifyStrictJson } from "../model/json-write.ts";
+import { JSON_WITH_NAN, stringifyJson, stringifyStrictJson } from "../model/json-write.ts";
 import { encodeMsgpack } from "../model/msgpack.ts";
 import { etagOf, isCurrent } from "../reading/etag.ts";
 import { gzipNow, shouldCompress } from "./compression.ts";
@@ -9,8 +9,10 @@ const JSON_TYPE = "application/json";
 
 /** Answers with JSON, or MessagePack if the client prefers it. Clients compare the type exactly: it has no charset. */
 export function sendDocument(c: Context, document: unknown): Response {
-  const preferred = /application\/(x-msgpack|json)/.exec(c.req.header("accept") ?? "")?.[0] ?? JSON_TYPE;
-  const body = preferred === MSGPACK ? encodeMsgpack(document) : stringifyStrictJson(document);
+  const accept = c.req.header("accept") ?? "";
+  const preferred = /application\/(x-msgpack|json)/.exec(accept)?.[0] ?? JSON_TYPE;
+  const stringify = accept === JSON_WITH_NAN ? stringifyJson : stringifyStrictJson;
+  const body = preferred === MSGPACK ? encodeMsgpack(document) : stringify(document);
   if (c.req.method === "GET" || c.req.method === "HEAD") {
     const etag = etagOf(body);
     c.header("ETag", etag);

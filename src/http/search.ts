@@ -49,6 +49,7 @@ export function searchRoutes(services: Services): Route[] {
         specs: "Give the distinct lists of specs.",
         facet: "The name of a plugin's facet. It may be repeated.",
         counts: "Count the nodes that have each value.",
+        max_depth: "How many levels to descend: 1 by default.",
       },
       handle: (c) => distinct(c, services),
     },
@@ -83,7 +84,10 @@ async function search(c: Context, services: Services, depth: number): Promise<Re
 }
 
 async function distinct(c: Context, services: Services): Promise<Response> {
-  const filter = { queries: parseFilters(c.get("query"), services.registry.queries), depth: 1 };
+  const filter = {
+    queries: parseFilters(c.get("query"), services.registry.queries),
+    depth: integerParameter(c, "max_depth", 1) ?? 1,
+  };
   const paths = [...new Set(listParameter(c, "metadata"))];
   const withCounts = flagParameter(c, "counts");
   const custom = facetsNamed(services.registry, listParameter(c, "facet") ?? []);

@@ -7,6 +7,9 @@ export class JsonText {
   constructor(readonly text: string) {}
 }
 
+/** As an Accept header, this asks Beamtile for documents as `stringifyJson` writes them. */
+export const JSON_WITH_NAN = "application/json;nan=1";
+
 /** The inverse of `parseJson`: NaN and the infinities are written as Python writes them. */
 export function stringifyJson(value: unknown): string {
   return write(value, false, 0);

@@ -33,6 +33,8 @@ export interface Analysis {
   name: string;
   description: string;
   parameters: ParameterSchema;
+  /** The specs or structure families of the nodes on which the web UI offers it. By default, any run, table or array. */
+  suits?: readonly string[];
   /** Parameters that hold the path of another node. The server finds it, and checks that the user may read it. */
   nodeParameters?: readonly string[];
   /** Sets of parameters that stand in for each other. When a query gives one, the others' defaults are left out. */

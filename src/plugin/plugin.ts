@@ -21,6 +21,8 @@ export interface Plugin {
   analyses?: readonly Analysis[];
   /** By the name of the spec that each checks. */
   validators?: Readonly<Record<string, Validator>>;
+  /** One ES module for the browser, as `new URL("./view.js", import.meta.url)`. Its default export is a `WebExtension`. */
+  web?: URL;
   /** By the name that a provider's `authenticator` gives in the config. */
   authenticators?: Readonly<Record<string, AuthenticatorFactory>>;
   /** By the name that `access_control.access_policy` gives in the config. */

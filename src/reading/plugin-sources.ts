@@ -52,6 +52,7 @@ const MEMBERS: Record<keyof Plugin, Kind> = {
   validators: "an object",
   authenticators: "an object",
   accessPolicies: "an object",
+  web: "an object",
 };
 
 /** What each part of a hook must have. */

@@ -5,39 +5,17 @@ import {
   isRecordType,
   type RecordType,
   type ScalarType,
-  sizeOf,
 } from "../../model/dtype.ts";
 import { copyStrided } from "../../model/strided.ts";
 import { decodeTextItem } from "../../model/text.ts";
 import { hasTypedArray, typedArrayOf } from "../../model/typed-arrays.ts";
-import { type ArrayNode, readBlocks } from "../../plugin/index.ts";
 import { notAcceptable } from "../refusal.ts";
 import { asJson, booleanText, type Cells, float32Text, float64Text, joined, type Render } from "../text/cells.ts";
-import { renderInPieces } from "../text/pieces.ts";
 import { dateTimeText, durationText, NOT_A_TIME, parseTimeUnits } from "../text/times.ts";
 
-/** An array without items passes any limit on size, yet its text has a pair of brackets for each empty row. */
-const MAX_EMPTY_ROWS = 1_000_000;
+// The web UI spells items with this module too, so it must use nothing of Node's.
 
-/** The text of every item in C order, each followed by what `after` gives for the count of items so far. */
-export async function* renderItems(
-  node: ArrayNode,
-  rendererOf: (bytes: Uint8Array) => Render,
-  after: (count: number) => string,
-): AsyncGenerator<string> {
-  let count = 0;
-  for await (const { box, bytes } of readBlocks(node)) {
-    const render = rendererOf(bytes);
-    yield* renderInPieces(sizeOf(box.map((range) => range.count)), (index) => render(index) + after(++count));
-  }
-}
-
-/** For an array without items, the axes before the first empty one. */
-export function shapeOfEmptyRows(shape: readonly number[]): number[] {
-  const rows = shape.slice(0, shape.indexOf(0));
-  if (sizeOf(rows) <= MAX_EMPTY_ROWS) return rows;
-  throw notAcceptable(`An array of shape [${shape.join(", ")}] has more than ${MAX_EMPTY_ROWS} empty rows.`);
-}
+const hex = (byte: number) => byte.toString(16).padStart(2, "0");
 
 export function arrayCells(bytes: Uint8Array, dtype: DataType): Cells {
   if (isRecordType(dtype)) {
@@ -48,7 +26,7 @@ export function arrayCells(bytes: Uint8Array, dtype: DataType): Cells {
   if (dtype.kind === "S" || dtype.kind === "U") {
     return { kind: "text", text: (index) => decodeTextItem(item(index), dtype) };
   }
-  if (dtype.kind === "V") return { kind: "text", text: (index) => Buffer.from(item(index)).toString("hex") };
+  if (dtype.kind === "V") return { kind: "text", text: (index) => Array.from(item(index), hex).join("") };
   if (hasTypedArray(dtype)) return numberCells(bytes, dtype);
   throw notAcceptable(`Items of type ${dtypeString(dtype)} cannot be written as text. Ask for NPY or raw bytes.`);
 }

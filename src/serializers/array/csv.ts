@@ -3,7 +3,8 @@ import type { ArrayNode } from "../../plugin/index.ts";
 import { notAcceptable } from "../refusal.ts";
 import type { Render } from "../text/cells.ts";
 import { asCsv, csvRow } from "../text/escapes.ts";
-import { arrayCells, fieldCells, renderItems, shapeOfEmptyRows } from "./cells.ts";
+import { arrayCells, fieldCells } from "./cells.ts";
+import { renderItems, shapeOfEmptyRows } from "./items.ts";
 
 export function write(node: ArrayNode): string | AsyncIterable<string> {
   const { shape, dtype } = node;

@@ -3,7 +3,8 @@ import type { ArrayNode, WriteOptions } from "../../plugin/index.ts";
 import { notAcceptable } from "../refusal.ts";
 import { escapeMarkup, PAGE_END, pageStart } from "../text/escapes.ts";
 import { enclose } from "../text/pieces.ts";
-import { arrayCells, renderItems } from "./cells.ts";
+import { arrayCells } from "./cells.ts";
+import { renderItems } from "./items.ts";
 import { pngObstacle, write as writePng } from "./png.ts";
 
 /** An image is shown as one, and anything else as a table of its values. */

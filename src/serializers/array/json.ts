@@ -2,7 +2,8 @@ import { sizeOf } from "../../model/dtype.ts";
 import type { ArrayNode } from "../../plugin/index.ts";
 import { asJson } from "../text/cells.ts";
 import { enclose } from "../text/pieces.ts";
-import { arrayCells, asNestedLists, renderItems, shapeOfEmptyRows } from "./cells.ts";
+import { arrayCells, asNestedLists } from "./cells.ts";
+import { renderItems, shapeOfEmptyRows } from "./items.ts";
 
 export function write(node: ArrayNode): string | AsyncIterable<string> {
   const { shape, dtype } = node;

@@ -1,29 +1,14 @@
 import { type Data, DataType, DateUnit, Precision, type RecordBatch, Type, Vector } from "apache-arrow";
 import { decodeText } from "../../model/text.ts";
 import { decodeFloat16 } from "../../model/typed-arrays.ts";
-import { cellAt, listAt, type TableNode } from "../../plugin/index.ts";
+import { cellAt, listAt } from "../../plugin/arrow-cells.ts";
 import { notAcceptable } from "../refusal.ts";
-import {
-  asJson,
-  asJsonObjects,
-  booleanText,
-  type Cells,
-  float32Text,
-  float64Text,
-  joined,
-  type Render,
-} from "../text/cells.ts";
-import { renderInPieces } from "../text/pieces.ts";
+import { asJson, asJsonObjects, booleanText, type Cells, float32Text, float64Text, joined } from "../text/cells.ts";
 import { dateTimeText, durationText, timeOfDayText } from "../text/times.ts";
-import { batchesOf } from "./batches.ts";
+// The web UI spells cells with this module too, so it must import nothing of Node's.
 
 /** NumPy's names, in the order of Arrow's TimeUnit. */
 export const TIME_UNITS = ["s", "ms", "us", "ns"] as const;
-
-/** The text of every row. `rendererOf` gets the columns of each batch. */
-export async function* renderRows(node: TableNode, rendererOf: (columns: Cells[]) => Render): AsyncGenerator<string> {
-  for await (const batch of batchesOf(node)) yield* renderInPieces(batch.numRows, rendererOf(batchCells(batch)));
-}
 
 export const batchCells = (batch: RecordBatch) => batch.data.children.map(columnCells);
 

@@ -2,7 +2,7 @@ import { columnNamesOf, type TableNode, type WriteOptions } from "../../plugin/i
 import type { Cells, Render } from "../text/cells.ts";
 import { asCsv, csvField, csvRow } from "../text/escapes.ts";
 import { enclose } from "../text/pieces.ts";
-import { renderRows } from "./cells.ts";
+import { renderRows } from "./rows.ts";
 
 export function write(node: TableNode, { parameters }: WriteOptions): AsyncIterable<string> {
   const header = parameters.header === "absent" ? "" : `${csvRow(columnNamesOf(node.schema).map(csvField))}\n`;

@@ -1,7 +1,7 @@
 import { columnNamesOf, type TableNode, type WriteOptions } from "../../plugin/index.ts";
 import { escapeMarkup, PAGE_END, pageStart } from "../text/escapes.ts";
 import { enclose } from "../text/pieces.ts";
-import { renderRows } from "./cells.ts";
+import { renderRows } from "./rows.ts";
 
 export function write(node: TableNode, { name }: WriteOptions): AsyncIterable<string> {
   const header = columnNamesOf(node.schema).map((column) => `<th>${escapeMarkup(column)}</th>`);

@@ -4,7 +4,7 @@ import { columnNamesOf, type TableNode } from "../../plugin/index.ts";
 import { notAcceptable } from "../refusal.ts";
 import { throughSpool } from "../spool.ts";
 import { enclose } from "../text/pieces.ts";
-import { renderRows } from "./cells.ts";
+import { renderRows } from "./rows.ts";
 import { cellXml, columnLetters, STYLES } from "./xlsx-cells.ts";
 
 // A sheet of plain values is a few lines of XML, which the workbook libraries would build in memory.

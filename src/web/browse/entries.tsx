@@ -1,0 +1,123 @@
+import type { AnyNode } from "../../client/index.ts";
+import { isRun, textAt, valueAt } from "../data/metadata.ts";
+import { contentText, fieldName } from "../format.ts";
+import { Grid } from "../parts/controls.tsx";
+import { Field } from "../parts/extended.tsx";
+import { Icon, type IconName } from "../parts/icons.tsx";
+import { go, nodeHref } from "../state/address.ts";
+
+/** A column that is no metadata: what the node holds. */
+export const CONTENT = "(content)";
+export const RUN_COLUMNS = ["run.number", "run.title", "run.start_time", "run.duration", "run.proposal"];
+
+export const columnName = (column: string) => (column === CONTENT ? "Content" : fieldName(column));
+
+export function iconOf(node: AnyNode): IconName {
+  if (isRun(node)) return "run";
+  const family = node.structureFamily;
+  return family === "container" ? "folder" : family === "table" ? "table" : family === "bytes" ? "file" : "array";
+}
+
+interface EntriesProps {
+  label: string;
+  nodes: readonly AnyNode[];
+  /** How many keys of each path go without saying. */
+  depth: number;
+  columns: readonly string[];
+  sorting?: { key: string; onChange(key: string): void };
+  picking?: { paths: readonly string[]; onToggle(path: string): void };
+}
+
+export function Entries({ label, nodes, depth, columns, sorting, picking }: EntriesProps) {
+  const isNumeric = (column: string) =>
+    nodes.some(({ metadata }) => /number|bigint/.test(typeof valueAt(metadata, column)));
+  const classes = columns.map((column) => (isNumeric(column) ? "number" : column === "run.title" ? "wide" : ""));
+  return (
+    <Grid label={label} kind="entries">
+      <thead>
+        <tr>
+          {picking && (
+            <th scope="col" class="pick">
+              <span class="unseen">Overlay</span>
+            </th>
+          )}
+          <Heading column="id" name="Name" sorting={sorting} />
+          {columns.map((column, at) => (
+            <Heading
+              key={column}
+              column={column}
+              name={columnName(column)}
+              kind={classes[at]}
+              sorting={column === CONTENT ? undefined : sorting}
+            />
+          ))}
+        </tr>
+      </thead>
+      <tbody>
+        {nodes.map((node) => {
+          const path = node.path.join("/");
+          const folders = node.path.slice(depth, -1).join(" / ");
+          return (
+            <tr key={path} onClick={(event) => isOnRow(event) && go(nodeHref(node.path))}>
+              {picking && (
+                <td class="pick">
+                  {(isRun(node) || node.structureFamily !== "container") && (
+                    <input
+                      type="checkbox"
+                      aria-label={`Pick ${node.key}`}
+                      checked={picking.paths.includes(path)}
+                      onChange={() => picking.onToggle(path)}
+                    />
+                  )}
+                </td>
+              )}
+              <th scope="row" class="name">
+                <div>
+                  <Icon name={iconOf(node)} />
+                  <div>
+                    <a href={nodeHref(node.path)} title={node.key}>
+                      {node.key}
+                    </a>
+                    {folders && <small title={folders}>{folders}</small>}
+                  </div>
+                </div>
+              </th>
+              {columns.map((column, at) => (
+                <td key={column} class={classes[at]}>
+                  {column === CONTENT ? <Content node={node} /> : <Field node={node} path={column} />}
+                </td>
+              ))}
+            </tr>
+          );
+        })}
+      </tbody>
+    </Grid>
+  );
+}
+
+/** A click anywhere on a row opens it, unless it is on a control or ends a selection of text. */
+function isOnRow({ target }: MouseEvent): boolean {
+  return !(target as Element).closest("a, button, input, .pick") && getSelection()?.isCollapsed !== false;
+}
+
+function Content({ node }: { node: AnyNode }) {
+  const detail = textAt(node, "NX_class") ?? textAt(node, "units");
+  return <span class="muted">{[contentText(node), detail].filter(Boolean).join(" · ")}</span>;
+}
+
+function Heading(props: { column: string; name: string; kind?: string | undefined; sorting: EntriesProps["sorting"] }) {
+  const { column, name, kind, sorting } = props;
+  const order = sorting?.key === column ? "ascending" : sorting?.key === `-${column}` ? "descending" : undefined;
+  return (
+    <th scope="col" class={kind} aria-sort={order}>
+      {sorting ? (
+        <button type="button" onClick={() => sorting.onChange(order === "ascending" ? `-${column}` : column)}>
+          {name}
+          {order && <Icon name={order === "ascending" ? "up" : "down"} />}
+        </button>
+      ) : (
+        name
+      )}
+    </th>
+  );
+}

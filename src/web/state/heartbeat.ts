@@ -1,0 +1,31 @@
+import { ConnectionError, HttpError, type IndexingStatus } from "../../client/index.ts";
+import { client } from "./session.ts";
+import { Store } from "./store.ts";
+
+const BUSY_MS = 1000;
+const QUIET_MS = 4000;
+
+export const indexing = new Store<IndexingStatus | undefined>(undefined);
+export const isConnected = new Store(true);
+/** Goes up when the server is back, so that what failed is tried again. */
+export const recoveries = new Store(0);
+
+/** Asks how indexing goes for as long as the page is in view, and so learns of a lost connection too. */
+export async function beat(): Promise<void> {
+  if (!document.hidden) {
+    const reached = await client.indexing().then(
+      (status) => {
+        if (JSON.stringify(status) !== JSON.stringify(indexing.value)) indexing.set(status);
+        return true;
+      },
+      (error) => !isOutage(error),
+    );
+    if (reached && !isConnected.value) recoveries.set(recoveries.value + 1);
+    isConnected.set(reached);
+  }
+  setTimeout(beat, indexing.value?.state === "indexing" || !isConnected.value ? BUSY_MS : QUIET_MS);
+}
+
+export function isOutage(error: unknown): boolean {
+  return error instanceof ConnectionError || (error instanceof HttpError && error.status >= 502);
+}

@@ -1,0 +1,91 @@
+import type { AnalysisDescription, PlainJson } from "../../client/index.ts";
+import { isObject, memberOf, textOf } from "../data/metadata.ts";
+import { exactText } from "../format.ts";
+import { Options, onSubmit } from "../parts/controls.tsx";
+
+export function requiredOf({ parameters: { required } }: AnalysisDescription): string[] {
+  return Array.isArray(required) ? required.map(String) : [];
+}
+
+interface FormProps {
+  analysis: AnalysisDescription;
+  given: Record<string, string>;
+  /** The instrument's, which the server fills in. */
+  defaults: Record<string, string>;
+  /** To suggest. */
+  columns: readonly string[];
+  onRun(values: Record<string, string>): void;
+}
+
+/** A field for each property of an analysis's JSON Schema. The server judges what is typed. */
+export function SchemaForm({ analysis, given, defaults, columns, onRun }: FormProps) {
+  const { properties } = analysis.parameters;
+  const submit = onSubmit((fields) =>
+    onRun(Object.fromEntries([...fields].map(([name, value]) => [name, String(value).trim()]))),
+  );
+  return (
+    <form class="form" onSubmit={submit}>
+      <div class="fields">
+        {Object.entries(isObject(properties) ? properties : {}).map(([name, schema]) => (
+          <Parameter
+            key={name}
+            name={name}
+            schema={schema}
+            value={given[name] ?? ""}
+            fallback={defaults[name] ?? exactText(memberOf(schema, "default"))}
+            isRequired={requiredOf(analysis).includes(name)}
+          />
+        ))}
+      </div>
+      <datalist id="analysis-columns">
+        <Options options={columns} />
+      </datalist>
+      <button type="submit" class="primary">
+        Run
+      </button>
+    </form>
+  );
+}
+
+function Parameter({
+  name,
+  schema,
+  value,
+  fallback,
+  isRequired,
+}: {
+  name: string;
+  schema: PlainJson;
+  value: string;
+  fallback: string;
+  isRequired: boolean;
+}) {
+  const description = textOf(memberOf(schema, "description"));
+  const choices = memberOf(schema, "type") === "boolean" ? [true, false] : memberOf(schema, "enum");
+  const id = `parameter-${name}`;
+  const shared = { id, name, required: isRequired && !fallback, "aria-describedby": `${id}-hint`, title: description };
+  return (
+    <div class="field">
+      <label for={id}>{name}</label>
+      {Array.isArray(choices) ? (
+        <select {...shared}>
+          {["", ...choices.map(exactText)].map((choice) => (
+            <option key={choice} value={choice} selected={choice === value}>
+              {choice || (fallback ? `${fallback} (default)` : "default")}
+            </option>
+          ))}
+        </select>
+      ) : (
+        <input
+          {...shared}
+          type="text"
+          autocomplete="off"
+          defaultValue={value}
+          placeholder={fallback || (isRequired ? "required" : "")}
+          list={/column/.test(description ?? "") ? "analysis-columns" : undefined}
+        />
+      )}
+      <small id={`${id}-hint`}>{description}</small>
+    </div>
+  );
+}
