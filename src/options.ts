@@ -4,7 +4,7 @@ import type { AuthenticationOptions } from "./auth/options.ts";
 import type { Annotations } from "./catalog/mutations.ts";
 import type { EventOptions } from "./events/settings.ts";
 import type { Log } from "./model/log.ts";
-import type { AnalysisDefaults } from "./reading/analysis-parameters.ts";
+import type { AnalysisDefaults, Origins } from "./reading/analysis-parameters.ts";
 import type { PluginSource } from "./reading/plugin-sources.ts";
 import type { SpecOptions } from "./writing/specs.ts";
 
@@ -78,7 +78,7 @@ export interface ServerOptions extends TreeOptions, EventOptions, SpecOptions {
   /** Media types by their short names in `?format=`, such as `{ h5: "application/x-hdf5" }`. */
   formats?: Readonly<Record<string, string>> | undefined;
   /** `defaults` holds the constants of instruments, such as `{ INTER: { reflectivity: { flight_path: 19.7 } } }`. */
-  analysis?: { defaults?: AnalysisDefaults | undefined } | undefined;
+  analysis?: { defaults?: AnalysisDefaults | undefined; origins?: Origins | undefined } | undefined;
   /** Worker threads: by default one for each core, from 2 to 8. */
   threads?: number | undefined;
   /** How long a read may go without progress: 60,000 by default. */

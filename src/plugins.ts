@@ -18,6 +18,7 @@ export function pluginSetupOf(options: ServerOptions): PluginSetup {
     extensions: { ...options.extensions },
     formats: options.formats,
     analysisDefaults: options.analysis?.defaults,
+    origins: options.analysis?.origins,
     folders: folders.some(({ sources, extensions }) => sources.length + Object.keys(extensions).length > 0)
       ? folders
       : undefined,
@@ -35,7 +36,7 @@ function sourcesOf({ plugins = [] }: TreeOptions): PluginSource[] {
 }
 
 /** Changes with the plugins, their args or their main files, after which files are read again. */
-export function fingerprintOf(setup: PluginSetup): string {
+export function fingerprintOf({ origins, ...setup }: PluginSetup): string {
   return JSON.stringify(setup, (key, value) => {
     if (key === "module" && value === BUILT_IN_PLUGIN) return undefined;
     if (key === "module" && typeof value === "string")

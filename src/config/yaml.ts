@@ -1,19 +1,22 @@
-import { readFileSync } from "node:fs";
+import { isUtf8 } from "node:buffer";
+import { readFileSync, statSync } from "node:fs";
 import { isAlias, isMap, isScalar, isSeq, LineCounter, type ParsedNode, parseDocument, type Scalar } from "yaml";
 import { invalid } from "../model/errors.ts";
-import { decodeText } from "../model/text.ts";
+import { decodeCp1252 } from "../model/text.ts";
 import { type Entry, type Origin, placeOf } from "./entry.ts";
 
 const MAX_BYTES = 16 * 1024 * 1024;
 /** Aliases of aliases multiply, and one may hold itself. */
 const MAX_VALUES = 1_000_000;
 const MAX_DEPTH = 64;
+/** A line up to its value. */
+const LINE_START = /^[- \u00a0]*([\w./]+:[ \u00a0]+)?/;
 
 /** Reads YAML as Tiled does, which is version 1.1: `yes` is true, and `1_000` a number. */
 export function readYaml(file: string, warn: (message: string) => void): Entry {
   const lineCounter = new LineCounter();
   const options = { version: "1.1", intAsBigInt: true, uniqueKeys: false, prettyErrors: false, lineCounter } as const;
-  const document = parseDocument(textOf(file), options);
+  const document = parseDocument(textOf(file, warn), options);
   const originAt = (offset: number): Origin => ({ file, line: lineCounter.linePos(offset).line });
   const fail = (origin: Origin, text: string) => invalid(`${placeOf(origin)}: ${text}`);
   const [fault] = [...document.errors, ...document.warnings];
@@ -37,6 +40,9 @@ export function readYaml(file: string, warn: (message: string) => void): Entry {
         origin,
         value: items.map((item) => convert(item, item.range ? originAt(item.range[0]) : origin, depth + 1)),
       };
+    }
+    if (isScalar(node) && node.type === "PLAIN" && /^[“‘„].*[”’“]$/.test(node.source ?? "")) {
+      warn(`${placeOf(origin)}: Curly quotes count as part of the text. Use straight ones.`);
     }
     if (!isMap(node)) return { origin, value: node && scalarOf(node as Scalar) };
     const members = new Map<string, Entry>();
@@ -73,13 +79,24 @@ function scalarOf({ value, source = "", format }: Scalar): Entry["value"] {
   return isPlain && !isText ? (value as Entry["value"]) : source;
 }
 
-/** Notepad may have saved it as UTF-16 or Windows-1252. */
-function textOf(file: string): string {
+/** Notepad may have saved it as UTF-16 or in a code page, and text from a web page has no-break spaces. */
+function textOf(file: string, warn: (message: string) => void): string {
+  if (statSync(file).size > MAX_BYTES) throw invalid(`${file}: A config holds at most ${MAX_BYTES} bytes.`);
   const bytes = readFileSync(file);
-  if (bytes.length > MAX_BYTES) throw invalid(`${file}: A config holds at most ${MAX_BYTES} bytes.`);
   const isLittle = (bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0;
   const isBig = (bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0;
-  const text =
-    isLittle || isBig ? new TextDecoder(isLittle ? "utf-16le" : "utf-16be").decode(bytes) : decodeText(bytes);
-  return text.replace(/^\ufeff+/, "").replace(/\r\n?/g, "\n");
+  const narrow =
+    isLittle || isBig ? Buffer.from(new TextDecoder(isLittle ? "utf-16le" : "utf-16be").decode(bytes)) : bytes;
+  const lines = narrow
+    .toString("latin1")
+    .replace(/^(\xef\xbb\xbf)+/, "")
+    .split(/\r\n?|\n/);
+  const decoded = lines.map((line, at) => {
+    const own = Buffer.from(line, "latin1");
+    if (isUtf8(own)) return own.toString();
+    if (!/^\s*#/.test(line))
+      warn(`${file}:${at + 1}: This line is read as Windows-1252. Save the file as UTF-8 to be sure.`);
+    return decodeCp1252(own);
+  });
+  return decoded.map((line) => line.replace(LINE_START, (start) => start.replaceAll("\u00a0", " "))).join("\n");
 }

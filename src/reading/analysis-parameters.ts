@@ -1,11 +1,15 @@
 import { invalid } from "../model/errors.ts";
 import { isJsonObject, type JsonObject } from "../model/json.ts";
+import { suggestion } from "../model/spelling.ts";
 import type { Analysis } from "../plugin/index.ts";
 
 type Setting = string | number | boolean | readonly (string | number)[];
 
 /** Parameters as in a query, by `run.instrument` and then by analysis. */
 export type AnalysisDefaults = Readonly<Record<string, Record<string, Record<string, Setting>>>>;
+
+/** Where a config gives each default, by a path such as `INTER.reflectivity.dq`. */
+export type Origins = Readonly<Record<string, string>>;
 
 export type Parameters = Record<string, string>;
 
@@ -30,20 +34,27 @@ export function parametersOf(analysis: Analysis, query: Parameters, defaults: Pa
   return parameters;
 }
 
-function refuseUnknown({ name, parameters: { properties } }: Analysis, given: readonly string[], place = ""): void {
+function refuseUnknown({ name, parameters: { properties } }: Analysis, given: readonly string[]): void {
   const unknown = given.find((parameter) => !Object.hasOwn(properties, parameter));
   if (unknown === undefined) return;
-  throw invalid(`${place}${name} has no parameter "${unknown}". It takes ${Object.keys(properties).join(", ")}.`);
+  throw invalid(`${name} has no parameter "${unknown}". It takes ${Object.keys(properties).join(", ")}.`);
 }
 
 /** Finds a misspelt name when the server starts, rather than in every request. */
-export function checkDefaults(all: AnalysisDefaults, analyses: readonly Analysis[]): void {
+export function checkDefaults(all: AnalysisDefaults, analyses: readonly Analysis[], origins: Origins = {}): void {
+  const placeOf = (...keys: string[]) => `${origins[keys.join(".")] ?? ["analysis.defaults", ...keys].join(".")}: `;
   for (const [instrument, byAnalysis] of Object.entries(all)) {
-    const place = `analysis.defaults.${instrument}: `;
     for (const [name, settings] of Object.entries(byAnalysis)) {
       const analysis = analyses.find((each) => each.name === name);
-      if (!analysis) throw invalid(`${place}there is no analysis "${name}".`);
-      refuseUnknown(analysis, Object.keys(settings), place);
+      const names = analyses.map((each) => each.name);
+      if (!analysis)
+        throw invalid(`${placeOf(instrument, name)}There is no analysis "${name}". ${suggestion(name, names)}`);
+      const known = Object.keys(analysis.parameters.properties);
+      const unknown = Object.keys(settings).find((parameter) => !known.includes(parameter));
+      if (unknown === undefined) continue;
+      throw invalid(
+        `${placeOf(instrument, name, unknown)}${name} has no parameter "${unknown}". ${suggestion(unknown, known)}`,
+      );
     }
   }
 }

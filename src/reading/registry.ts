@@ -11,7 +11,7 @@ import {
   skipRest,
   type Walker,
 } from "../plugin/index.ts";
-import { type AnalysisDefaults, checkDefaults } from "./analysis-parameters.ts";
+import { type AnalysisDefaults, checkDefaults, type Origins } from "./analysis-parameters.ts";
 import { loadPlugin, type PluginSource } from "./plugin-sources.ts";
 
 /** The name of the plugin that holds all that ships with Beamtile. */
@@ -29,6 +29,7 @@ export interface PluginSetup extends Formats {
   /** Media types by their short names in `?format=`. */
   formats?: Readonly<Record<string, string>> | undefined;
   analysisDefaults?: AnalysisDefaults | undefined;
+  origins?: Origins | undefined;
   /** What comes first for the files below a folder. */
   folders?: (Formats & { folder: string })[] | undefined;
 }
@@ -53,7 +54,7 @@ export class Registry {
   private constructor(
     readonly plugins: readonly Plugin[],
     readonly extensions: Readonly<Record<string, string>>,
-    { formats = {}, analysisDefaults = {} }: PluginSetup,
+    { formats = {}, analysisDefaults = {}, origins }: PluginSetup,
   ) {
     this.analysisDefaults = analysisDefaults;
     this.adapters = this.collect((plugin) => plugin.adapters);
@@ -72,6 +73,7 @@ export class Registry {
     checkDefaults(
       analysisDefaults,
       this.analyses.map(({ part }) => part),
+      origins,
     );
   }
 

@@ -124,6 +124,8 @@ test("an analysis that never ends is stopped, and the server goes on", async () 
 
 test("a misspelt default keeps the server from starting", async () => {
   const start = (DEMO) => serve({ analysis: { defaults: { DEMO } } });
-  await expect(start({ reflectivty: {} })).rejects.toThrow(/analysis.defaults.DEMO: there is no analysis/);
+  await expect(start({ reflectivty: {} })).rejects.toThrow(
+    /DEMO.reflectivty: There is no analysis.*mean "reflectivity"/,
+  );
   await expect(start({ fit: { modle: "erf" } })).rejects.toThrow(/no parameter "modle"/);
 });

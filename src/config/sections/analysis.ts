@@ -10,5 +10,16 @@ export const analysis = defineSection({
       defaults: z.record(z.string(), z.record(z.string(), z.record(z.string(), parameter))).optional(),
     }),
   },
-  toOptions: (values) => ({ analysis: values.analysis }),
+  toOptions({ analysis }, config) {
+    if (!analysis?.defaults) return {};
+    // Names are checked later, once the plugins are loaded.
+    const paths = Object.entries(analysis.defaults).flatMap(([instrument, byName]) =>
+      Object.entries(byName).flatMap(([name, given]) => [
+        [instrument, name],
+        ...Object.keys(given).map((parameter) => [instrument, name, parameter]),
+      ]),
+    );
+    const origins = paths.map((keys) => [keys.join("."), config.at("analysis", "defaults", ...keys).origin]);
+    return { analysis: { ...analysis, origins: Object.fromEntries(origins) } };
+  },
 });

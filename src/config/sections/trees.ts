@@ -39,7 +39,7 @@ export const trees = defineSection({
 });
 
 async function kindOf(name: string, setting: Setting) {
-  if (!/[.:]/.test(name) && !Object.hasOwn(KINDS, name)) {
+  if (!/[.:]./.test(name) && !Object.hasOwn(KINDS, name)) {
     throw setting.error(`There is no such kind of tree. ${suggestion(name, ["catalog", "files"])}`);
   }
   const part = await resolvePart(name, KINDS, setting);
