@@ -2,13 +2,14 @@ import { hash } from "node:crypto";
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, statSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { basename, isAbsolute, join, resolve } from "node:path";
-import { Catalog, sqlitePathOf } from "./catalog/catalog.ts";
-import { type Annotations, annotateNode, annotationColumns, createNodes, lockNode } from "./catalog/mutations.ts";
-import { nearestNode, searchableOf } from "./catalog/nodes.ts";
+import { Catalog, sqlitePathOf, type Transaction } from "./catalog/catalog.ts";
+import { annotateNode, annotationColumns, createNodes, lockNode } from "./catalog/mutations.ts";
+import { type Node, nearestNode, nodeAt, searchableOf } from "./catalog/nodes.ts";
 import { invalid } from "./model/errors.ts";
 import type { TreeOptions } from "./options.ts";
 import { Confinement } from "./reading/confinement.ts";
-import type { Mount } from "./tree/tree.ts";
+import { type Mount, partsOf, startsWith } from "./tree/mounts.ts";
+import { isUnder } from "./tree/view.ts";
 import type { TreeFolders } from "./writing/storages.ts";
 
 export interface OpenTree extends Mount {
@@ -51,39 +52,91 @@ export function foldersOf({ options }: OpenTree): TreeFolders {
   };
 }
 
+const keysIn = (path = "") => path.split("/").filter(Boolean);
+
 /** Opens each tree's catalog. If none is at the root, one in memory holds the containers that lead to them. */
 export async function openTrees(
   trees: readonly TreeOptions[],
   onOpen: (catalog: Catalog) => void,
 ): Promise<OpenTree[]> {
+  const all = trees.some(({ path }) => keysIn(path).length === 0) ? trees : [{}, ...trees];
+  const paths = all.map(({ path }) => keysIn(path).join("/"));
+  const twice = paths.find((path, at) => paths.indexOf(path) < at);
+  if (twice !== undefined) throw invalid(`Two trees are mounted at /${twice}.`);
+
   const opened: OpenTree[] = [];
-  const keysOf = ({ path = "" }: TreeOptions) => path.split("/").filter(Boolean);
-  for (const options of trees.some((tree) => keysOf(tree).length === 0) ? trees : [{}, ...trees]) {
-    const keys = keysOf(options);
-    if (opened.some((other) => other.keys.join("/") === keys.join("/"))) {
-      throw invalid(`Two trees are mounted at /${keys.join("/")}.`);
-    }
-    const uri = catalogUriOf(options);
-    if (options.mustExist && sqlitePathOf(uri) !== ":memory:" && !(await Catalog.exists(uri))) {
+  for (const [uri, sharers] of byCatalog(all)) {
+    const [first] = sharers;
+    const keys = keysIn(first.path);
+    const mustExist = sharers.every((tree) => tree.mustExist) && sqlitePathOf(uri) !== ":memory:";
+    if (mustExist && !(await Catalog.exists(uri))) {
       throw invalid(
         `The catalog of /${keys.join("/")} is not initialized. Run \`beamtile catalog init\` on its database, or set init_if_not_exists.`,
       );
     }
     const catalog = await Catalog.open(uri);
     onOpen(catalog);
-    if (options.top) await annotateTop(catalog, options.top);
-    opened.push({ keys, catalog, directory: options.directory, options });
+    for (const tree of sharers) await prepareTop(catalog, tree);
+    const parts = sharers.map(({ path, mountNode }) => ({ keys: keysIn(path), base: keysIn(mountNode) }));
+    const writable = sharers.find((tree) => tree.writable)?.writable;
+    const options = { ...first, writable, readable: sharers.flatMap(({ readable = [] }) => readable) };
+    opened.push({
+      keys,
+      catalog,
+      directory: first.directory,
+      options,
+      parts: parts[0]?.base.length ? parts : undefined,
+    });
   }
-  for (const tree of opened) await holdPlace(opened, tree.keys);
+  const served = partsOf(opened);
+  for (const { keys } of served.toReversed()) {
+    // Empty containers lead down to it in the tree above, so that listings there show the way.
+    const above = served.find((other) => isUnder(keys, other.keys));
+    const way = above && [...above.base, ...keys.slice(above.keys.length)];
+    if (way) await above.mount.catalog.transaction((transaction) => containerAt(transaction, way));
+  }
   return opened;
 }
 
-function annotateTop(catalog: Catalog, annotations: Partial<Annotations>): Promise<void> {
-  return catalog.transaction(async (transaction) => {
-    const top = await lockNode(transaction, await nearestNode(transaction, []));
+/** Trees may share a database only by serving different containers of it. */
+function byCatalog(trees: readonly TreeOptions[]) {
+  const groups = new Map<unknown, [uri: string, sharers: [TreeOptions, ...TreeOptions[]]]>();
+  for (const tree of trees) {
+    if (tree.mountNode && tree.directory !== undefined) throw invalid("A directory's tree has no mount node.");
+    const uri = catalogUriOf(tree);
+    const database = sqlitePathOf(uri) ?? uri;
+    const [, sharers] = groups.get(database) ?? [];
+    const own = keysIn(tree.mountNode);
+    const rival = sharers?.find(
+      ({ mountNode }) => startsWith(own, keysIn(mountNode)) || startsWith(keysIn(mountNode), own),
+    );
+    if (rival) {
+      const [one, other] = [rival, tree].map(({ path }) => `/${keysIn(path).join("/")}`);
+      throw invalid(`The trees at ${one} and ${other} overlap in one database. Give each its own uri or mount_node.`);
+    }
+    if (sharers) sharers.push(tree);
+    else groups.set(database === ":memory:" ? tree : database, [uri, [tree]]);
+  }
+  return groups.values();
+}
+
+async function prepareTop(
+  catalog: Catalog,
+  { mountNode, createMountNode, top: annotations }: TreeOptions,
+): Promise<void> {
+  const keys = keysIn(mountNode);
+  if (keys.length === 0 && !annotations) return;
+  await catalog.transaction(async (transaction) => {
+    const found = createMountNode ? await containerAt(transaction, keys) : await nodeAt(transaction, keys);
+    if (!found || found.sourceVersion > 0 || found.isMirror) {
+      throw invalid(
+        `The catalog has no container /${keys.join("/")} to mount. Set create_mount_nodes_if_not_exist to make it.`,
+      );
+    }
+    const top = await lockNode(transaction, found);
     const wanted = annotationColumns({ ...searchableOf(top), ...annotations });
     const isSame = Object.entries(wanted).every(([column, text]) => top[column as keyof typeof wanted] === text);
-    if (!isSame) await annotateNode(transaction, top, annotations);
+    if (annotations && !isSame) await annotateNode(transaction, top, annotations);
   });
 }
 
@@ -99,16 +152,11 @@ function catalogUriOf({ catalog, directory }: TreeOptions): string {
   return uri;
 }
 
-/** Makes empty containers down to a mount in the tree above it, so that listings there show the way. */
-async function holdPlace(trees: readonly OpenTree[], keys: readonly string[]): Promise<void> {
-  const [above] = trees
-    .filter((tree) => tree.keys.length < keys.length && tree.keys.every((key, at) => keys[at] === key))
-    .sort((a, b) => b.keys.length - a.keys.length);
-  await above?.catalog.transaction(async (transaction) => {
-    const own = keys.slice(above.keys.length);
-    let parent = await nearestNode(transaction, own);
-    for (const key of own.slice(parent.depth)) {
-      [parent = parent] = await createNodes(transaction, parent, [{ key, metadata: {}, specs: [], accessTags: [] }]);
-    }
-  });
+/** Makes it, and those above it, if they are missing. */
+async function containerAt(transaction: Transaction, keys: readonly string[]): Promise<Node> {
+  let parent = await nearestNode(transaction, keys);
+  for (const key of keys.slice(parent.depth)) {
+    [parent = parent] = await createNodes(transaction, parent, [{ key, metadata: {}, specs: [], accessTags: [] }]);
+  }
+  return parent;
 }

@@ -21,6 +21,13 @@ export interface TreeOptions {
   catalog?: string | undefined;
   /** Refuse to create the catalog, so that a mistyped name does not make a new, empty one. */
   mustExist?: boolean | undefined;
+  /**
+   * Serve only this container of the catalog, such as `2024/inter`. Trees with one `catalog` may each serve their own,
+   * and then share the first one's `writable`. It rules out an access policy.
+   */
+  mountNode?: string | undefined;
+  /** Make that container if it is missing. */
+  createMountNode?: boolean | undefined;
   /** More folders that may be read, such as those that links lead into. */
   readable?: readonly string[] | undefined;
   /**

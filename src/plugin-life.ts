@@ -2,12 +2,13 @@ import { setTimeout } from "node:timers/promises";
 import type { Hono } from "hono";
 import { ALL_SCOPES, type Caller } from "./auth/scopes.ts";
 import type { Change } from "./catalog/catalog.ts";
-import { keysOf, searchableOf } from "./catalog/nodes.ts";
+import { searchableOf } from "./catalog/nodes.ts";
 import type { Env, Fetcher, Services } from "./http/context.ts";
 import { serverHandle } from "./http/plugin-handle.ts";
 import { attempt, withMiddleware } from "./http/plugin-middleware.ts";
 import { invalid, messageOf } from "./model/errors.ts";
 import type { CatalogEvent, Plugin, ServerHandle } from "./plugin/index.ts";
+import { servedKeysOf } from "./tree/mounts.ts";
 import type { Mount } from "./tree/tree.ts";
 
 const MAX_WAITING_EVENTS = 100_000;
@@ -94,5 +95,5 @@ export class PluginLife {
 
 function eventOf(mount: Mount, { type, node }: Change): CatalogEvent {
   const { family, metadata, specs } = searchableOf(node);
-  return { type, keys: [...mount.keys, ...keysOf(node)], family, metadata, specs };
+  return { type, keys: servedKeysOf(mount, node), family, metadata, specs };
 }

@@ -72,6 +72,10 @@ export async function startServer(options: ServerOptions = {}): Promise<RunningS
 async function assemble(options: ServerOptions, onClose: (step: () => unknown) => void) {
   const { host = "127.0.0.1", apiKey = newSecret(), log = QUIET_LOG } = options;
   if (!/^[A-Za-z0-9]+$/.test(apiKey)) throw invalid("The API key must be made of letters and digits.");
+  // A policy's labels and views start from a catalog's root.
+  if (options.access && (options.trees ?? [options]).some((tree) => tree.mountNode)) {
+    throw invalid("mount_node cannot be used with an access policy. Give that tree a database of its own.");
+  }
   const settings = httpSettingsOf(options);
   const treeOptions = (options.trees ?? [options]).map((tree) => withWritableFolder(tree, onClose));
   const readable = treeOptions.flatMap(readableFoldersOf);

@@ -58,8 +58,13 @@ export const filesArgs = common.extend({
 
 export async function catalogTree(setting: Setting): Promise<TreeOptions> {
   const args = setting.parse(catalogArgs);
-  if (args.mount_node) throw setting.at("mount_node").error("Mounting a part of a catalog is not supported.");
-  return { ...(await commonOptions(args, setting)), catalog: args.uri, mustExist: !args.init_if_not_exists };
+  return {
+    ...(await commonOptions(args, setting)),
+    catalog: args.uri,
+    mustExist: !args.init_if_not_exists,
+    mountNode: args.mount_node?.join("/").replace(/^\/+/, ""),
+    createMountNode: args.create_mount_nodes_if_not_exist,
+  };
 }
 
 export function memoryTree(setting: Setting): Promise<TreeOptions> {

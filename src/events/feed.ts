@@ -62,7 +62,7 @@ export class Feed {
   private async record(transaction: Transaction): Promise<() => void> {
     const time = Date.now();
     const { streamIds, bytes, unstored } = await recordUpdates(transaction, time);
-    const hasDeliveries = await recordDeliveries(transaction, this.mount.keys, time);
+    const hasDeliveries = await recordDeliveries(transaction, this.mount, time);
     return () => {
       for (const { streamId, sequence, payload } of unstored) this.held.set(`${streamId} ${sequence}`, payload);
       // The streams of all that was below a deleted node end too.

@@ -1,10 +1,10 @@
 import { isAdmin, lastingCredential } from "../auth/scopes.ts";
-import { keysOf } from "../catalog/nodes.ts";
 import { SCOPES_OF, subjectOfDelivery } from "../events/audience.ts";
 import type { Feed } from "../events/feed.ts";
 import type { DeliveryRow, WebhookRow } from "../events/webhooks/outbox.ts";
 import { invalid, isBeamtileError, notFound } from "../model/errors.ts";
 import { JsonText } from "../model/json-write.ts";
+import { servedKeysOf } from "../tree/mounts.ts";
 import { isUnder } from "../tree/view.ts";
 import { inCatalog } from "../writing/writer.ts";
 import type { Context, Services } from "./context.ts";
@@ -52,7 +52,7 @@ export function webhookRoutes(services: Services): Route[] {
     const webhook = id === undefined ? undefined : await webhooks.byId(id);
     const caller = c.get("caller");
     const isReached = webhook?.isActive
-      ? await locate(c, services, [...mount.keys, ...keysOf(webhook)]).catch(unlessNotFound)
+      ? await locate(c, services, servedKeysOf(mount, webhook)).catch(unlessNotFound)
       : isAdmin(caller) || webhook?.owner === lastingCredential(caller);
     if (!webhook || !isReached) throw notFound(`There is no such ${what}.`);
     return webhook;

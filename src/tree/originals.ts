@@ -15,11 +15,11 @@ const PAGE = { sort: [], offset: 0, limit: 300 };
  */
 export async function originalsOf(tree: Tree, top: Place, filter: Filter): Promise<AsyncIterable<Original>> {
   const visited = new Set<string>();
-  const topDepth = top.mount.keys.length + top.node.depth;
+  const topDepth = top.keys.length - top.inside.length;
 
   async function* visit(place: Place, wanted: Filter): AsyncGenerator<Original> {
     const { mount, node } = place;
-    const keys = place.keys.slice(0, mount.keys.length + node.depth);
+    const keys = place.keys.slice(0, place.keys.length - place.inside.length);
     if (visited.has(keys.join("/"))) return;
     visited.add(keys.join("/"));
     if (node.sourceVersion > 0) {

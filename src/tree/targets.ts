@@ -1,13 +1,13 @@
 import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import type { Catalog } from "../catalog/catalog.ts";
-import { descendantsOf, keysOf, type Node } from "../catalog/nodes.ts";
+import { descendantsOf, type Node } from "../catalog/nodes.ts";
 import { isVisibleBelow, type Sight } from "../catalog/sight.ts";
 import { type Source, sourceOf } from "../catalog/sources.ts";
 import { uploadOf } from "../catalog/uploads.ts";
 import { badRequest, unreadable } from "../model/errors.ts";
 import { pathOfUri, sourceRef } from "../reading/source-ref.ts";
 import type { SourceRef, Target } from "../reading/target.ts";
+import { type Mount, servedKeysOf } from "./mounts.ts";
 
 export const MAX_EXPORTED_NODES = 10_000;
 const MAX_CACHED_PATHS = 200_000;
@@ -23,10 +23,7 @@ export class Targets {
     },
   });
 
-  constructor(
-    private readonly catalog: Catalog,
-    private readonly mountKeys: readonly string[],
-  ) {}
+  constructor(private readonly mount: Mount) {}
 
   /** A node that has a source, or something inside it. */
   async ofData(node: Node, inside: string[]): Promise<Target> {
@@ -35,8 +32,8 @@ export class Targets {
 
   /** A container with its descendants, or with just the children in `fields` and theirs. */
   async ofSubtree(top: Node, fields: readonly string[] | undefined, sight: Sight | undefined): Promise<Target> {
-    const isVisible = sight && (await isVisibleBelow(this.catalog.reader, top, sight));
-    const nodes = await descendantsOf(this.catalog.reader, top, MAX_EXPORTED_NODES + 1, fields, isVisible);
+    const isVisible = sight && (await isVisibleBelow(this.mount.catalog.reader, top, sight));
+    const nodes = await descendantsOf(this.mount.catalog.reader, top, MAX_EXPORTED_NODES + 1, fields, isVisible);
     if (nodes.length > MAX_EXPORTED_NODES) {
       throw badRequest(`An export holds at most ${MAX_EXPORTED_NODES} nodes. Ask for a container deeper down.`);
     }
@@ -53,14 +50,14 @@ export class Targets {
 
   private withoutData(node: Node, inside: string[]): Target {
     const annotations = inside.length === 0 ? { metadata: node.metadata, specs: node.specs } : undefined;
-    return { keys: [...this.mountKeys, ...keysOf(node), ...inside], inside, annotations };
+    return { keys: [...servedKeysOf(this.mount, node), ...inside], inside, annotations };
   }
 
   private async sourceRefOf(node: Node): Promise<SourceRef> {
     const key = `${node.id} ${node.sourceVersion}`;
     const cached = this.sources.get(key);
     if (cached) return cached;
-    const source = await sourceOf(this.catalog.reader, node.id);
+    const source = await sourceOf(this.mount.catalog.reader, node.id);
     if (!source) throw unreadable("The node has no data.");
     const paths = (source.isDeclared ? adapterAssetsOf(source) : source.assets).map(({ uri }) => pathOfUri(uri));
     const plain = sourceRef(source.mediaType, paths, source.parameters, source.memo);
@@ -70,7 +67,8 @@ export class Targets {
   }
 
   private async declaredRefOf(node: Node, { state }: Source, plain: SourceRef): Promise<SourceRef> {
-    const upload = state === null ? undefined : await uploadOf(this.catalog.reader, node.id, { withAppends: true });
+    const upload =
+      state === null ? undefined : await uploadOf(this.mount.catalog.reader, node.id, { withAppends: true });
     const declared = { family: node.family, structure: upload?.structure ?? node.structure ?? "null" };
     const stored = upload && { version: upload.version, state: upload.state, appends: upload.appends };
     return {

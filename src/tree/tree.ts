@@ -1,8 +1,7 @@
 import type { Access } from "../auth/access/access.ts";
 import { type Caller, READ_SCOPES, type Scope } from "../auth/scopes.ts";
-import type { Catalog } from "../catalog/catalog.ts";
 import { facetsOf } from "../catalog/facets.ts";
-import { keysOf, type Node, nearestNode } from "../catalog/nodes.ts";
+import { type Node, nearestNode } from "../catalog/nodes.ts";
 import { searchNodes } from "../catalog/search.ts";
 import { countVisible } from "../catalog/sight.ts";
 import { notFound } from "../model/errors.ts";
@@ -12,16 +11,11 @@ import type { Facet, Filter, Page, PageRequest } from "../model/search.ts";
 import type { Pool } from "../reading/pool.ts";
 import type { Description, Target } from "../reading/target.ts";
 import { FileRights } from "./file-rights.ts";
+import { type Mount, type Part, partsOf, servedKeysOf, startsWith } from "./mounts.ts";
 import { Targets } from "./targets.ts";
 import { admit, isUnder, type MountView, mountsIn, sightOf, unlessRefused, type View } from "./view.ts";
 
-/** A catalog, and the path at which it is served. */
-export interface Mount {
-  keys: readonly string[];
-  catalog: Catalog;
-  /** The folder that it indexes. */
-  directory?: string | undefined;
-}
+export type { Mount };
 
 /** Where a path leads: to a node of a catalog, and from there perhaps into its files. */
 export interface Place {
@@ -42,6 +36,7 @@ export interface Entry {
 /** The nodes of the catalogs and the nodes inside their files, as one tree. */
 export class Tree {
   private readonly targets: Map<Mount, Targets>;
+  private readonly parts: readonly (Part & { mount: Mount })[];
   private readonly files: FileRights | undefined;
 
   /** One of the mounts is at the root. */
@@ -50,8 +45,8 @@ export class Tree {
     private readonly pool: Pool,
     readonly access?: Access | undefined,
   ) {
-    const deepestFirst = mounts.toSorted((a, b) => b.keys.length - a.keys.length);
-    this.targets = new Map(deepestFirst.map((mount) => [mount, new Targets(mount.catalog, mount.keys)]));
+    this.parts = partsOf(mounts);
+    this.targets = new Map(mounts.map((mount) => [mount, new Targets(mount)]));
     if (!access) return;
     const files = new FileRights(mounts);
     this.files = files;
@@ -76,11 +71,11 @@ export class Tree {
    * Whether a path that leads into a file exists is learnt only on using the place.
    */
   async locate(keys: string[], view: View | undefined): Promise<Place> {
-    const mount = this.mountOf(keys);
-    const own = keys.slice(mount.keys.length);
+    const { mount, keys: top, base } = this.partAt(keys);
+    const own = [...base, ...keys.slice(top.length)];
     const node = await nearestNode(mount.catalog.reader, own);
     const inside = own.slice(node.depth);
-    const isThere = inside.length === 0 || node.sourceVersion > 0;
+    const isThere = node.depth >= base.length && (inside.length === 0 || node.sourceVersion > 0);
     const admitted = isThere && (view ? await admit(view, this.mounts, mount, node) : { node, view });
     if (!admitted) throw notFound(`No such entry: ${keys.join("/")}`);
     return { keys, mount, node: admitted.node, inside, view: admitted.view };
@@ -139,7 +134,7 @@ export class Tree {
 
   /** Puts other catalogs in the place of the containers that stand for them. */
   private async withMounts(place: Place, top: Target): Promise<Target> {
-    for (const { keys } of mountsIn(this.mounts, place.mount)) {
+    for (const { keys } of mountsIn(this.parts, this.partAt(place.keys))) {
       if (!isUnder(keys, place.keys)) continue;
       let holder: Target | undefined = top;
       for (const key of keys.slice(place.keys.length))
@@ -151,15 +146,15 @@ export class Tree {
     return top;
   }
 
-  private mountOf(keys: readonly string[]): Mount {
-    for (const mount of this.targets.keys()) if (mount.keys.every((key, at) => keys[at] === key)) return mount;
+  private partAt(keys: readonly string[]): Part & { mount: Mount } {
+    for (const part of this.parts) if (startsWith(keys, part.keys)) return part;
     throw notFound(`No such entry: ${keys.join("/")}`);
   }
 
   private async entryOf({ mount, view }: Place, node: Node, count: number | undefined): Promise<Entry> {
-    const keys = [...mount.keys, ...keysOf(node)];
+    const keys = servedKeysOf(mount, node);
     const own = { place: { keys, mount, node, inside: [], view }, description: describeNode(node, count) };
-    if (!node.isMirror && this.mountOf(keys) === mount) return own;
+    if (!node.isMirror && this.partAt(keys).mount === mount) return own;
     const located = this.locate(keys, view && { ...view, needs: [] });
     if (node.isMirror) return { ...own, place: { ...(await located), view } };
     // A node may only hold the place of another catalog's root.

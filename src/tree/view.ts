@@ -99,7 +99,7 @@ export const isUnder = (keys: readonly string[], top: readonly string[]) =>
   keys.length > top.length && top.every((key, at) => keys[at] === key);
 
 /** The catalogs that are mounted in `mount` itself. */
-export function mountsIn(mounts: readonly Mount[], mount: Mount): Mount[] {
+export function mountsIn<Each extends Pick<Mount, "keys">>(mounts: readonly Each[], mount: Each): Each[] {
   const below = mounts.filter(({ keys }) => isUnder(keys, mount.keys));
   return below.filter(({ keys }) => !below.some((other) => isUnder(keys, other.keys)));
 }

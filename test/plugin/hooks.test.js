@@ -4,6 +4,8 @@ import { keptLog } from "../support/commands.js";
 import { temporaryFolder } from "../support/folders.js";
 import { serve } from "../support/server.js";
 
+vi.stubEnv("XDG_CACHE_HOME", temporaryFolder());
+
 /** A plugin far from any copy of Beamtile. */
 function pluginFile(body, name = "plugin.js") {
   const source = `import { array, container, definePlugin, float, invalid } from "beamtile/plugin";\n${body}`;

@@ -24,7 +24,7 @@ export const trees = defineSection({
     create_mount_nodes_if_not_exist: flag,
     ...POOL_SIZES,
   },
-  async toOptions({ catalog, trees = [] }, config) {
+  async toOptions({ catalog, trees = [], create_mount_nodes_if_not_exist: createsAll }, config) {
     if (catalog && trees.length > 0) throw config.at("trees").error("Give either catalog or trees, not both.");
     const found: TreeOptions[] = catalog ? [await catalogTree(config.at("catalog"))] : [];
     for (const [at, { tree, path }] of trees.entries()) {
@@ -34,6 +34,7 @@ export const trees = defineSection({
       const make = await kindOf(tree, setting.at("tree"));
       found.push({ ...(await make(setting.at("args"))), path: keys });
     }
+    for (const tree of found) tree.createMountNode ||= createsAll;
     return found.length > 0 ? withSharedAdapters(found) : {};
   },
 });

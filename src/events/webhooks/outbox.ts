@@ -3,9 +3,10 @@ import { sql } from "drizzle-orm";
 import type { Change, Transaction } from "../../catalog/catalog.ts";
 import { prepared, type Session } from "../../catalog/database.ts";
 import { labelOf } from "../../catalog/labels.ts";
-import { isBelow, keysOf, type Node } from "../../catalog/nodes.ts";
+import { isBelow, type Node } from "../../catalog/nodes.ts";
 import type { Tables } from "../../catalog/schema/tables.ts";
 import { JsonText, stringifyStrictJson } from "../../model/json-write.ts";
+import { type Mount, servedKeysOf } from "../../tree/mounts.ts";
 import { EVENT_TYPES, isFleeting } from "../types.ts";
 
 export type WebhookRow = Tables["webhooks"]["$inferSelect"];
@@ -18,7 +19,7 @@ const anyWebhook = prepared(({ orm, tables: { webhooks } }) =>
 );
 
 /** Stores a delivery of each change for each webhook that wants it. Returns whether there were any. */
-export async function recordDeliveries(transaction: Transaction, mountKeys: readonly string[], time: number) {
+export async function recordDeliveries(transaction: Transaction, mount: Mount, time: number) {
   if ((await anyWebhook(transaction).execute()).length === 0) return false;
   const changes = transaction.changes.filter((change) => !isFleeting(change));
   const paths = transaction.listOf([...new Set(changes.flatMap(({ node }) => pathsDownTo(node)))], "text");
@@ -53,7 +54,7 @@ export async function recordDeliveries(transaction: Transaction, mountKeys: read
       webhookId,
       eventId: randomUUID().replaceAll("-", ""),
       type: EVENT_TYPES[change.type],
-      body: bodyOf(change, mountKeys, time),
+      body: bodyOf(change, mount, time),
       nodeId: node.id,
       path: node.path,
       labels: JSON.stringify([...lineage, labelOf(node)]),
@@ -81,8 +82,8 @@ function retireWebhooks(session: Session, node: Node): Promise<Listener[]> {
     where is_active and (path = ${node.path} or ${isBelow(node)}) returning id, path, events`);
 }
 
-function bodyOf({ type, node }: Change, mountKeys: readonly string[], time: number): string {
-  const path = [...mountKeys, ...keysOf(node)];
+function bodyOf({ type, node }: Change, mount: Mount, time: number): string {
+  const path = servedKeysOf(mount, node);
   return stringifyStrictJson({
     type: EVENT_TYPES[type],
     timestamp: new Date(time),

@@ -1,0 +1,35 @@
+import type { Catalog } from "../catalog/catalog.ts";
+import { keysOf, type Node } from "../catalog/nodes.ts";
+
+/** A container of a catalog, and the path at which it is served. */
+export interface Part {
+  keys: readonly string[];
+  /** The container's own path in the catalog. */
+  base: readonly string[];
+}
+
+/** A catalog, and the path at which it is served. */
+export interface Mount {
+  keys: readonly string[];
+  catalog: Catalog;
+  /** The folder that it indexes. */
+  directory?: string | undefined;
+  /** If given, only these are served, and `keys` is the first one's. None holds another, and there is no access policy. */
+  parts?: readonly Part[] | undefined;
+}
+
+export const startsWith = (keys: readonly string[], top: readonly string[]) => top.every((key, at) => keys[at] === key);
+
+/** All that is served of some catalogs, the longest path first. */
+export function partsOf(mounts: readonly Mount[]): (Part & { mount: Mount })[] {
+  return mounts
+    .flatMap((mount) => (mount.parts ?? [{ keys: mount.keys, base: [] }]).map((part) => ({ ...part, mount })))
+    .sort((a, b) => b.keys.length - a.keys.length);
+}
+
+/** The path at which a node of the mount's catalog is served. */
+export function servedKeysOf(mount: Mount, node: Pick<Node, "path">): string[] {
+  const own = keysOf(node);
+  const part = mount.parts?.find(({ base }) => startsWith(own, base));
+  return part ? [...part.keys, ...own.slice(part.base.length)] : [...mount.keys, ...own];
+}
