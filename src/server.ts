@@ -121,6 +121,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const writer = new Writer(new SpecRules(registry, options), storages, registry, pool);
   const tree = new Tree(trees, pool, access);
   const events = new Events(trees, { ...options, apiKey, audience: new Audience(auth, tree), log });
+  access?.onChange(() => events.recheck());
   onClose(() => events.stop());
   await events.start();
   const services = {

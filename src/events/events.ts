@@ -4,6 +4,7 @@ import type { Mount } from "../tree/tree.ts";
 import type { Audience } from "./audience.ts";
 import { Feed } from "./feed.ts";
 import type { EventOptions } from "./settings.ts";
+import { ALL_STREAMS } from "./streams/wakeups.ts";
 import { TargetGuard } from "./webhooks/guard.ts";
 import { SecretBox } from "./webhooks/secrets.ts";
 
@@ -33,6 +34,11 @@ export class Events {
   /** The feed that the public id of a webhook or a delivery belongs to. */
   feedOfId(id: number): Feed | undefined {
     return [...this.feeds.values()].find(({ idBase }) => idBase === id - (id % IDS_PER_CATALOG));
+  }
+
+  /** Makes every subscriber look at its access again. */
+  recheck(): void {
+    for (const { wakeups } of this.feeds.values()) wakeups.announce([ALL_STREAMS]);
   }
 
   async start(): Promise<void> {

@@ -42,7 +42,8 @@ export class FileRights {
 
   guardSource(view: View, source: SourceRef): SourceRef {
     const audience = view.rights.sightFor(READ_SCOPES)?.audience;
-    if (audience === undefined) return source;
+    // Uploaded data leads to no other file.
+    if (audience === undefined || source.stored) return source;
     this.audiences.set(audience, view);
     return { ...source, id: `${source.id} ${audience}`, audience };
   }

@@ -48,8 +48,9 @@ export class Uploads {
     let isAsked = false;
     try {
       await this.store.put(data, files);
+      const realPath = await this.store.realPathOf(data);
       isAsked = true;
-      return await commit([{ uri, realPath: null, isDirectory: true, parameter: "data_uri", num: null, size: null }]);
+      return await commit([{ uri, realPath, isDirectory: true, parameter: "data_uri", num: null, size: null }]);
     } catch (error) {
       if (!isAsked || wasRefused(error)) await this.store.remove(folder);
       throw error;

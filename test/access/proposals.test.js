@@ -87,7 +87,7 @@ describe.each(DATABASES)("the policy by proposal on %s", (database) => {
 
   test("an analysis cannot take a hidden run as its direct beam", async () => {
     const reply = await site.ben.answer(
-      "analysis/reflectivity/cycle/his?direct=cycle/mine&flight_path=20&theta=1&detectors=1",
+      "analysis/reflectivity/cycle/his?direct=cycle/mine&flight_path=20&theta=1&detectors=1&monitors=2&monitor_flight_path=9&wavelength=1,9",
     );
     expect(reply).toEqual({ status: 404, text: '{"detail":"No such entry: cycle/mine"}' });
   });

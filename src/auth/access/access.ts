@@ -96,19 +96,19 @@ export class Access {
     return change.requested ?? change.before?.accessTags ?? [];
   }
 
-  /** Logs that a caller has changed who may use a node. */
+  /** Logs an edit, and tells the listeners, if it has changed who may use the node. */
   record(caller: Caller, keys: readonly string[], ...states: Parameters<typeof labelOf>[0][]): void {
     const [from, to] = states
       .map(labelOf)
       .map(({ tags, publicAt }) => ({ tags, public_at: publicAt && new Date(publicAt) }));
     if (JSON.stringify(from) === JSON.stringify(to)) return;
     audit(this.log, "access-changed", { by: nameOfCaller(caller), path: keys.join("/"), from, to });
+    for (const listener of this.listeners) listener();
   }
 
-  /** Calls the listener whenever the policy has changed. Returns a function that removes it. */
-  onChange(listener: () => void): () => void {
+  /** Calls the listener whenever someone may have lost access: when the policy changes, or a node's tags. */
+  onChange(listener: () => void): void {
     this.listeners.add(listener);
-    return () => this.listeners.delete(listener);
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,5 @@
 import { constants } from "node:fs";
-import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { copyFile, link, mkdir, open, readdir, readFile, realpath, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
 import { systemCodeOf } from "../../model/errors.ts";
 import { isWithin } from "../../reading/confinement.ts";
@@ -15,6 +15,10 @@ export class FolderStore implements Store {
 
   uriOf(key: string): string {
     return uriOfPath(this.pathOf(key));
+  }
+
+  realPathOf(key: string): Promise<string> {
+    return realpath(this.pathOf(key));
   }
 
   keyOf(uri: string): string | undefined {

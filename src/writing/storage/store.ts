@@ -7,6 +7,8 @@ export type StoredFiles = Iterable<StoredFile> | AsyncIterable<StoredFile>;
  */
 export interface Store {
   uriOf(key: string): string;
+  /** Where an existing key is in the file system, past any links. Null if it is not in one. */
+  realPathOf(key: string): Promise<string | null>;
   /** Undefined for a place outside this store. */
   keyOf(uri: string): string | undefined;
   /** Writes new files into a folder, and resolves when they would survive a loss of power. */
