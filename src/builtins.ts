@@ -1,3 +1,4 @@
+import { blueskyValidators, documentsSerializer, validationRoute } from "../adapters/bluesky/plugin.ts";
 import { adapters } from "../adapters/index.ts";
 import { analyses } from "../analyses/index.ts";
 import { walkers } from "../walkers/index.ts";
@@ -12,7 +13,9 @@ export default definePlugin({
   name: BUILT_IN,
   adapters,
   walkers,
-  serializers,
+  serializers: [...serializers, documentsSerializer],
+  validators: blueskyValidators,
+  routes: [validationRoute],
   analyses,
   accessPolicies,
   authenticators,

@@ -1,4 +1,8 @@
-import { BeamtileError, badRequest } from "../model/errors.ts";
+import { access } from "node:fs/promises";
+import { basename } from "node:path";
+import { BeamtileError, badRequest, notFound } from "../model/errors.ts";
+import { JsonText } from "../model/json-write.ts";
+import { asFound, isRegistered } from "../reading/registered/registration.ts";
 import { inCatalog } from "../writing/writer.ts";
 import type { Services } from "./context.ts";
 import { sendDocument } from "./documents.ts";
@@ -10,6 +14,26 @@ import { API } from "./urls.ts";
 export function sourceWriteRoutes(services: Services): Route[] {
   const { sources } = services.writer;
   return [
+    {
+      methods: ["GET"],
+      path: `${API}/data_source/*`,
+      scopes: ["read:metadata", "read:data"],
+      summary: "The structure that a registered node's files have now, which may not be the one that was registered.",
+      async handle(c) {
+        const place = inCatalog(await locate(c, services));
+        const target = place.node.sourceVersion > 0 ? await services.tree.targetOf(place) : undefined;
+        if (!target || !isRegistered(target.source)) throw notFound("The node has no registered files.");
+        for (const path of target.source.paths) {
+          await access(services.confinement.confine(path)).catch(() => {
+            throw new BeamtileError("gone", `${basename(path)} is not there.`);
+          });
+        }
+        const { family } = place.node;
+        const found =
+          family === "bytes" ? undefined : await services.pool.run("describe", [asFound(target, target.source)]);
+        return sendDocument(c, { structure_family: family, structure: new JsonText(found?.structure ?? "null") });
+      },
+    },
     {
       methods: ["PUT"],
       path: `${API}/data_source/*`,

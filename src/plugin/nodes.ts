@@ -56,6 +56,20 @@ export interface ContainerNode extends NodeInfo {
   get(key: string): Awaitable<DataNode | undefined>;
   /** On a file's top node: members for the catalog to index too, so that a deep search finds each run in the file. */
   indexed?: readonly string[] | undefined;
+  /** For a serializer, on a container of the catalog: how a member was registered, if it was. It opens no file. */
+  registrationOf?(key: string): Registration | undefined;
+}
+
+/** What a client said of the files that it registered as a node. */
+export interface Registration {
+  mediaType: string;
+  uris: readonly string[];
+  parameters: JsonObject;
+  metadata: JsonObject;
+  /** Of an array. */
+  shape: number[] | undefined;
+  /** Opens one of an array's files, to learn the length of its first axis. */
+  lengthOf(file: number): Promise<number>;
 }
 
 /** What an adapter makes of a file. Reading is lazy: describing a node should not load its data. */

@@ -6,6 +6,8 @@ import type { Awaitable } from "./nodes.ts";
 export interface Candidate {
   spec: Spec;
   metadata: JsonObject;
+  /** On a change, the metadata before it. */
+  previous?: JsonObject | undefined;
   family: StructureFamily;
   /** In its wire format. Null for a container. */
   structure: object | null;

@@ -3,6 +3,7 @@ import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { type AnyNode, columnAsArray, container, type DataNode } from "../plugin/index.ts";
 import type { OpenSource, OpenSources } from "./open-sources.ts";
+import { registrationIn } from "./registered/registration.ts";
 import type { SourceRef, Target } from "./target.ts";
 
 /** An export of a folder visits its files one after another, and must not keep them all open. */
@@ -65,7 +66,8 @@ export class Lease {
       this.isVersioned = false;
       const byKey = new Map(members.map((member) => [member.keys.at(-1) as string, member]));
       const get = (key: string) => (byKey.has(key) ? this.find(byKey.get(key) as Target) : undefined);
-      return { family: "container", keys: () => [...byKey.keys()], get };
+      const registrationOf = (key: string) => registrationIn(byKey.get(key), (target) => this.find(target));
+      return { family: "container", keys: () => [...byKey.keys()], get, registrationOf };
     }
     let { node } = await this.hold(ref);
     for (const key of inside) {

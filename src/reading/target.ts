@@ -22,6 +22,8 @@ export interface SourceRef {
 export interface Declaration {
   family: StructureFamily;
   structure: string;
+  /** Gives an array the shape and type that its files have, in place of those in `structure`. */
+  isAsFound?: boolean | undefined;
 }
 
 /** Uploaded data, as of one commit. */

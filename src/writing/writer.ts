@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { labelOf } from "../catalog/labels.ts";
 import { annotateNode, createNodes, deleteNode, lockNode, type NodeData } from "../catalog/mutations.ts";
-import type { Node } from "../catalog/nodes.ts";
+import { type Node, searchableOf } from "../catalog/nodes.ts";
 import { addRevision, deleteRevision } from "../catalog/revisions.ts";
 import { addDiscards, uploadUrisIn } from "../catalog/uploads.ts";
 import { BeamtileError, notFound } from "../model/errors.ts";
@@ -69,7 +69,8 @@ export class Writer {
       const edited = applyEdit(edit, seen);
       const { family } = seen;
       const structure = family === "container" ? null : JSON.parse(seen.structure ?? "null");
-      const replacement = await this.specRules.validate(edited.specs, { metadata: edited.metadata, family, structure });
+      const candidate = { metadata: edited.metadata, previous: searchableOf(seen).metadata, family, structure };
+      const replacement = await this.specRules.validate(edited.specs, candidate);
       const changes = { ...edited, metadata: replacement ?? edited.metadata };
       changes.accessTags = await tagsAfterEdit(place, seen, changes);
       const node = await place.mount.catalog.transaction(async (transaction) => {

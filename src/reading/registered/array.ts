@@ -40,7 +40,7 @@ export async function registeredArray(open: Open, input: OpenInput, structure: A
   return { ...declared, read };
 }
 
-async function foundArray(open: Open, input: OpenInput, structure: ArrayStructure): Promise<ArrayNode> {
+export async function foundArray(open: Open, input: OpenInput, structure: ArrayStructure): Promise<ArrayNode> {
   const { mediaType, paths, parameters } = input;
   if (mediaType.includes("text/csv")) return (await import("./csv.ts")).csvArray(input, structure);
   const isOneSource = paths.length === 1 || mediaType.startsWith("multipart/");

@@ -12,7 +12,11 @@ export async function openRegistered(open: Open, input: OpenInput, declared: Dec
   }
   switch (family) {
     case "array":
-      return (await import("./array.ts")).registeredArray(open, input, structure);
+      return (await import("./array.ts"))[declared.isAsFound ? "foundArray" : "registeredArray"](
+        open,
+        input,
+        structure,
+      );
     case "table":
       return (await import("./table.ts")).registeredTable(open, input, structure);
     case "sparse":
