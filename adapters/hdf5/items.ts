@@ -45,7 +45,7 @@ export function itemFormOf(file: Hdf5File, type: Datatype, widths: TextWidths): 
     case "compound":
       return pairForm(type.members, type.size) ?? recordForm(file, type.members, type.size, widths);
     case "sequence":
-      throw unreadable("Its rows have variable length, which no array type can express.");
+      throw unreadable("It holds lists of variable length that are not plain numbers, or that lie inside records.");
     case "reference":
       throw unreadable("It holds HDF5 references, which no array type can express.");
     case "unsupported":

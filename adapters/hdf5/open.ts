@@ -51,7 +51,10 @@ export function hdf5Tree(files: FileSet): ContainerNode {
 }
 
 async function datasetNode(files: FileSet, object: Hdf5Object): Promise<DataNode> {
-  const values = await datasetArray(files, describeDataset(object));
+  const dataset = describeDataset(object);
+  const ragged = dataset.type.class === "sequence" && (await (await import("./ragged.ts")).raggedArray(files, dataset));
+  if (ragged) return { ...ragged, metadata: metadataOf(object) };
+  const values = await datasetArray(files, dataset);
   const node: ArrayNode = { ...values, metadata: metadataOf(object) };
   if (node.shape.length === 0) return asOneItem(node);
   if (node.metadata?.CLASS !== "TABLE") return node;

@@ -34,7 +34,7 @@ export function isBoolean(type: Datatype): boolean {
   return type.values[type.names.indexOf("FALSE")] === 0 && type.values[type.names.indexOf("TRUE")] === 1;
 }
 
-function sequenceBytes(file: Hdf5File, item: Uint8Array, itemSize: number): Uint8Array {
+export function sequenceBytes(file: Hdf5File, item: Uint8Array, itemSize: number): Uint8Array {
   const pointer = file.cursor(item);
   const size = pointer.uint(4) * itemSize;
   return size === 0 ? new Uint8Array() : file.cursor(globalHeapObject(file, pointer)).take(size);

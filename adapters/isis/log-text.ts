@@ -54,7 +54,7 @@ export function parseLog(source: TextSource, fields: number): LogText {
       if (stamp !== lastStamp) [lastStamp, lastTime] = [stamp, Date.parse(`${stamp}Z`)];
       if (Number.isNaN(lastTime)) throw faultAt(source, line.start, `starts with ${stamp}, which is not a time`);
       log.times.push(lastTime);
-      log.texts.push(rest ?? "");
+      log.texts.push(rest?.replaceAll("\0", "") ?? "");
     } else if (line.initial === "#") {
       if (log.times.length === 0) log.heading = text.trim().slice(1);
     } else if (line.initial !== "") {

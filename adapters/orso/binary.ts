@@ -77,7 +77,7 @@ async function membersOf(group: ContainerNode): Promise<[string, DataNode][]> {
 }
 
 async function headerValueOf(node: DataNode): Promise<Json> {
-  if (node.family === "table") return null;
+  if (node.family === "table" || node.family === "ragged") return null;
   if (node.family === "array") {
     const items = await itemsOf(node);
     if (node.metadata?.mimetype === "application/json") return parseJson(String(items[0]));

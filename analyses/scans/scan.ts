@@ -28,8 +28,8 @@ export async function columnOf(node: DataNode, name: string, parameter: string):
 }
 
 async function findColumn(node: DataNode, name: string): Promise<ArrayNode | undefined> {
-  if (node.family === "array") return undefined;
   if (node.family === "table") return node.schema.names.includes(name) ? columnAsArray(node, name) : undefined;
+  if (node.family !== "container") return undefined;
   const member = await node.get(name);
   if (member?.family === "array") return member;
   const inner = (await primaryOf(node)) ?? (await onlyTableOf(node));

@@ -73,7 +73,7 @@ export interface Registration {
 }
 
 /** What an adapter makes of a file. Reading is lazy: describing a node should not load its data. */
-export type DataNode = ArrayNode | TableNode | ContainerNode;
+export type DataNode = ArrayNode | TableNode | ContainerNode | RaggedNode;
 
 export interface SparseNode extends NodeInfo {
   family: "sparse";
@@ -96,5 +96,5 @@ export interface RaggedNode extends NodeInfo {
   read(block: number): RaggedRows;
 }
 
-/** What a serializer may be given. The last three families come only from clients, not from adapters. */
-export type AnyNode = DataNode | SparseNode | AwkwardNode | RaggedNode;
+/** What a serializer may be given. Sparse and awkward arrays come only from clients, not from adapters. */
+export type AnyNode = DataNode | SparseNode | AwkwardNode;

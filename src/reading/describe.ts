@@ -24,6 +24,8 @@ async function structureOf(node: DataNode): Promise<object> {
       return arrayStructureOf(node);
     case "table":
       return tableStructureOf(node);
+    case "ragged":
+      return node.structure;
     case "container":
       return { contents: null, count: (await node.keys()).length };
   }

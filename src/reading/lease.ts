@@ -1,7 +1,16 @@
 import { notFound } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
-import { type AnyNode, columnAsArray, container, type DataNode } from "../plugin/index.ts";
+import {
+  type AnyNode,
+  type AwkwardNode,
+  columnAsArray,
+  container,
+  type DataNode,
+  type RaggedNode,
+  type SparseNode,
+  type TableNode,
+} from "../plugin/index.ts";
 import type { OpenSource, OpenSources } from "./open-sources.ts";
 import { registrationIn } from "./registered/registration.ts";
 import type { SourceRef, Target } from "./target.ts";
@@ -17,13 +26,10 @@ export class Lease {
 
   constructor(private readonly sources: OpenSources) {}
 
-  /** A sparse, awkward or ragged array comes as a table, which is how analyses and containers' exports can use it. */
+  /** A sparse or awkward array comes as a table, which is how analyses and containers' exports can use it. */
   async find(target: Target): Promise<DataNode> {
     const node = await this.findAny(target);
-    if (node.family === "array" || node.family === "table" || node.family === "container") return node;
-    const table =
-      node.family === "sparse" ? node.entries : (await import("../serializers/awkward/table.ts")).tableOf(node);
-    return { ...table, metadata: node.metadata, specs: node.specs };
+    return node.family === "sparse" || node.family === "awkward" ? asTable(node) : node;
   }
 
   async findAny(target: Target): Promise<AnyNode> {
@@ -77,6 +83,12 @@ export class Lease {
     }
     return node;
   }
+}
+
+export async function asTable(node: SparseNode | AwkwardNode | RaggedNode): Promise<TableNode> {
+  const table =
+    node.family === "sparse" ? node.entries : (await import("../serializers/awkward/table.ts")).tableOf(node);
+  return { ...table, metadata: node.metadata, specs: node.specs };
 }
 
 /** A column that holds text is read whole to learn its width, so it is worth keeping with its table. */

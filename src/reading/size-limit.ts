@@ -1,6 +1,7 @@
 import { sizeOf } from "../model/dtype.ts";
 import { badRequest } from "../model/errors.ts";
 import type { AnyNode, ArrayNode, ContainerNode, DataNode, TableNode } from "../plugin/index.ts";
+import { asTable } from "./lease.ts";
 import { checkpoint } from "./progress.ts";
 
 /** Counts a reply's data against the size limit, by shapes and before it is read. */
@@ -35,7 +36,8 @@ export class SizeLimit {
       checkpoint();
       const member = await node.get(key);
       if (!member) return undefined;
-      return member.family === "container" ? this.guardContainer(member) : this.guardData(member);
+      if (member.family === "container") return this.guardContainer(member);
+      return this.guardData(member.family === "ragged" ? await asTable(member) : member);
     };
     const guarded = this.containers.get(node) ?? Object.create(node, { get: { value: get } });
     this.containers.set(node, guarded);

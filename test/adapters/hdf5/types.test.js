@@ -46,7 +46,7 @@ const { names, open, read, check } = fixtures(`
         file["people"] = np.array([(1, "ab", ["x", "yz"]), (2, "cde", ["", "w"])], [("n", "i2"), ("s", text), ("l", text, (2,))])
         file["named"] = np.dtype(">i2")
         file.create_dataset("typed", data=grid, dtype=file["named"])
-        file.create_dataset("ragged", (2,), h5py.vlen_dtype("i4"))
+        file.create_dataset("ragged", (2,), [("n", "i4"), ("rows", h5py.vlen_dtype("i4"))])
         file["references"] = np.array([file.ref], h5py.ref_dtype)
         attributes = file.create_group("group", track_order=True).attrs
         attributes.update(z=1.0, big=np.uint64(2**64 - 1), nan=np.nan, half=np.float16(0.5), yes=True, text="Å")
