@@ -21,7 +21,7 @@ export const isisWalker: Walker = ({ entries }) => {
       continue;
     }
     // Archives hold names in both cases. A second file for one part of a run is left to be served by itself.
-    const [id, part] = [name.run.toUpperCase(), `${name.role} ${name.subject}`];
+    const [id, part] = [`run/${name.run.toUpperCase()}`, `${name.role} ${name.subject}`];
     const files = runs.get(id) ?? new Map();
     if (!files.has(part)) files.set(part, { entry, run: name.run, rank: ROLES.indexOf(name.role) });
     runs.set(id, files);

@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { messageOf, unreadable } from "beamtile/plugin";
+import { isBeamtileError, unreadable } from "beamtile/plugin";
 import { faultAt, linesOf } from "../text/lines.ts";
 import { openText, readBytes, type TextSource } from "../text/source.ts";
 import { wordsOf } from "../text/values.ts";
@@ -30,7 +30,7 @@ export async function withText<Result>(path: string, use: (source: TextSource) =
     if (source.size > MAX_LOG_BYTES) throw unreadable(`It is larger than the limit of ${MAX_LOG_BYTES >> 20} MiB.`);
     return use(source);
   } catch (error) {
-    throw unreadable(`${basename(path)} cannot be read. ${messageOf(error)}`, error);
+    throw isBeamtileError(error) ? unreadable(`${basename(path)} cannot be read. ${error.message}`, error) : error;
   } finally {
     for (const release of releases.toReversed()) release();
   }

@@ -50,6 +50,8 @@ function decoders(file: OpenFile, { data, periods, spectra, channels }: RawHeade
   }
   if (compression !== BYTE_RELATIVE) throw unreadable(`The RAW file's compression, ${compression}, is not known.`);
   const [lastWords = 0, lastOffset = 0] = data.integers(HEADER_WORDS + 2 * (total - 1), 2);
+  // Some copiers make a file its full size before they fill it.
+  if (lastWords < 1) throw damaged(file, "it is cut short, or still being written");
   data.bytes(lastOffset + lastWords, 0);
 
   /** Reads words through a window, which saves a system call for each of many short spectra. */
