@@ -6,6 +6,8 @@ export interface ProviderOptions {
   /** `dictionary`, `oidc`, `proxied-oidc`, `ldap`, `dummy`, the name of a plugin's, or a function. */
   authenticator: string | AuthenticatorFactory;
   args?: Readonly<Record<string, unknown>> | undefined;
+  /** Where a config gives it, to start messages with. */
+  origin?: string | undefined;
 }
 
 export interface AuthenticationOptions {

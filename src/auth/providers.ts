@@ -14,7 +14,7 @@ export async function createProviders(
     plugins.toReversed().flatMap((plugin) => Object.entries(plugin.authenticators ?? {})),
   );
   const providers = new Map<string, Authenticator>();
-  for (const { provider, authenticator, args = {} } of options) {
+  for (const { provider, authenticator, args = {}, origin } of options) {
     if (!/^\w[\w.-]*$/.test(provider))
       throw invalid(`A provider's name is letters, digits and _.-, not "${provider}".`);
     if (providers.has(provider)) throw invalid(`Provider names must be unique, and there are two "${provider}".`);
@@ -32,7 +32,7 @@ export async function createProviders(
       }
       providers.set(provider, made);
     } catch (error) {
-      throw invalid(`Provider ${provider}: ${messageOf(error)}`);
+      throw invalid(`${origin ? `${origin}: ` : ""}Provider ${provider}: ${messageOf(error)}`);
     }
   }
   return providers;

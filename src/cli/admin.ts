@@ -19,6 +19,8 @@ async function checkConfig(path: string | undefined): Promise<void> {
   const { plugins } = await loadRegistry(options);
   const { createProviders } = await import("../auth/providers.ts");
   await createProviders(options.authentication?.providers ?? [], plugins, { warn });
+  const { Access } = await import("../auth/access/access.ts");
+  await (await Access.open(options.access, plugins, [], { ...console, warn, info() {}, debug() {} }))?.close();
   if (!options.trees) warn(`${config} has no catalog or trees, so it can only add settings, with --config.`);
   console.log("No errors found in configuration.");
 }

@@ -1,8 +1,11 @@
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { loadConfig } from "../../dist/src/config/load.js";
+import { loadConfig, SCHEMAS } from "../../dist/src/config/load.js";
+import { catalogArgs, filesArgs } from "../../dist/src/config/tree-kinds.js";
 import { stringifyJson } from "../../dist/src/model/json-write.js";
+import { ROOT } from "../../scripts/lib/run.js";
 import { temporaryFolder, writeFiles } from "../support/folders.js";
 import { python } from "../support/python.js";
 
@@ -33,6 +36,7 @@ describe("an error names the file, the line and the key", () => {
     [files("watch: often"), "config.yml:5: trees[0].args.watch: This must be true or false."],
     [files("mimetypes_by_file_ext: {.x: csv}"), /^config.yml:5: .*must be a media type/],
     ["\ncatalog:\n  metadata: {}", "config.yml:2: catalog.uri: This needs a value."],
+    ["uvicorn: {uds: /run/tiled}", "config.yml:1: uvicorn.uds: Beamtile listens only on a port."],
     ["uvicorn: {port: 70000}", "config.yml:1: uvicorn.port: This must be at most 65535."],
     ["specs:\n  - spec: A\n  - spec: 12", "config.yml:3: specs[1].spec: This must be text. Put it in quotes."],
     ["trees:\n  - tree: file", /^config.yml:2: trees\[0\].tree: .* mean "files"/],
@@ -224,4 +228,10 @@ print(json.dumps(yaml.safe_dump(config)))`;
     expect(text).toContain("ssl_keyfile");
     expect(await load(text)).toMatchObject({ trees: [{ catalog: "catalog.db" }], warnings: [] });
   });
+});
+
+test("the manual names every top-level key, and every argument of a tree", () => {
+  const manual = readFileSync(join(ROOT, "docs/configuration.md"), "utf8");
+  const keys = Object.keys({ ...SCHEMAS, ...catalogArgs.shape, ...filesArgs.shape });
+  expect(keys.filter((key) => !manual.includes(`\`${key}\``))).toEqual([]);
 });

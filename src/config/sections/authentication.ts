@@ -62,7 +62,8 @@ export const authentication = defineSection({
 });
 
 /** A plain name is that of a plugin's authenticator, built in or not. */
-async function providerOf(given: z.output<typeof provider>, setting: Setting): Promise<ProviderOptions> {
+async function providerOf(keys: z.output<typeof provider>, setting: Setting): Promise<ProviderOptions> {
+  const given = { ...keys, origin: setting.origin };
   if (/^[\w-]+$/.test(given.authenticator)) return given;
   const part = await resolvePart(given.authenticator, TILED_AUTHENTICATORS, setting.at("authenticator"));
   if ("builtIn" in part) return { ...given, authenticator: part.builtIn };

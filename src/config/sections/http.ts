@@ -6,6 +6,8 @@ import type { Setting } from "../setting.ts";
 import { tlsKeys, tlsOf } from "../tls.ts";
 import { anyKeys, count, flag, listOf, numeric, text, unused } from "../values.ts";
 
+const socket = z.never("Beamtile listens only on a port.").optional();
+
 const uvicorn = z.strictObject({
   host: text.optional(),
   port: numeric(z.number().int().min(0).max(65535)).optional(),
@@ -13,6 +15,8 @@ const uvicorn = z.strictObject({
   log_config: z.union([text, anyKeys], "This must be the path of a file, or keys with values.").optional(),
   log_level: z.string().toLowerCase().pipe(z.enum(LEVEL_NAMES)).optional(),
   ...tlsKeys.shape,
+  uds: socket,
+  fd: socket,
   ...unused("workers", "proxy_headers", "forwarded_allow_ips", "access_log", "use_colors"),
   ...unused("loop", "http", "ws", "lifespan", "interface", "reload", "backlog", "server_header", "date_header"),
   ...unused("limit_concurrency", "limit_max_requests", "timeout_keep_alive", "timeout_graceful_shutdown"),
