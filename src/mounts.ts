@@ -6,7 +6,7 @@ import { Catalog, sqlitePathOf, type Transaction } from "./catalog/catalog.ts";
 import { annotateNode, annotationColumns, createNodes, lockNode } from "./catalog/mutations.ts";
 import { type Node, nearestNode, nodeAt, searchableOf } from "./catalog/nodes.ts";
 import { invalid } from "./model/errors.ts";
-import type { TreeOptions } from "./options.ts";
+import type { ServerOptions, TreeOptions } from "./options.ts";
 import { Confinement } from "./reading/confinement.ts";
 import { type Mount, partsOf, startsWith } from "./tree/mounts.ts";
 import { isUnder } from "./tree/view.ts";
@@ -54,15 +54,25 @@ export function foldersOf({ options }: OpenTree): TreeFolders {
 
 const keysIn = (path = "") => path.split("/").filter(Boolean);
 
+/** Refuses trees that cannot be served together. It opens nothing. */
+export function checkTrees(options: ServerOptions): void {
+  const trees = options.trees ?? [options];
+  // A policy's labels and views start from a catalog's root.
+  if (options.access && trees.some((tree) => tree.mountNode)) {
+    throw invalid("mount_node cannot be used with an access policy. Give that tree a database of its own.");
+  }
+  const paths = trees.map(({ path }) => keysIn(path).join("/"));
+  const twice = paths.find((path, at) => paths.indexOf(path) < at);
+  if (twice !== undefined) throw invalid(`Two trees are mounted at /${twice}.`);
+  byCatalog(trees.filter((tree) => tree.catalog !== undefined));
+}
+
 /** Opens each tree's catalog. If none is at the root, one in memory holds the containers that lead to them. */
 export async function openTrees(
   trees: readonly TreeOptions[],
   onOpen: (catalog: Catalog) => void,
 ): Promise<OpenTree[]> {
   const all = trees.some(({ path }) => keysIn(path).length === 0) ? trees : [{}, ...trees];
-  const paths = all.map(({ path }) => keysIn(path).join("/"));
-  const twice = paths.find((path, at) => paths.indexOf(path) < at);
-  if (twice !== undefined) throw invalid(`Two trees are mounted at /${twice}.`);
 
   const opened: OpenTree[] = [];
   for (const [uri, sharers] of byCatalog(all)) {

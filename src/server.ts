@@ -13,7 +13,7 @@ import { countAllFiles, type FileCounts } from "./indexing/report.ts";
 import { startAuthentication } from "./logins.ts";
 import { invalid } from "./model/errors.ts";
 import type { Log } from "./model/log.ts";
-import { foldersOf, openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
+import { checkTrees, foldersOf, openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
 import type { ServerOptions } from "./options.ts";
 import { VERSION } from "./package.ts";
 import type { ServerHandle } from "./plugin/index.ts";
@@ -72,16 +72,13 @@ export async function startServer(options: ServerOptions = {}): Promise<RunningS
 async function assemble(options: ServerOptions, onClose: (step: () => unknown) => void) {
   const { host = "127.0.0.1", apiKey = newSecret(), log = QUIET_LOG } = options;
   if (!/^[A-Za-z0-9]+$/.test(apiKey)) throw invalid("The API key must be made of letters and digits.");
-  // A policy's labels and views start from a catalog's root.
-  if (options.access && (options.trees ?? [options]).some((tree) => tree.mountNode)) {
-    throw invalid("mount_node cannot be used with an access policy. Give that tree a database of its own.");
-  }
   const settings = httpSettingsOf(options);
   const treeOptions = (options.trees ?? [options]).map((tree) => withWritableFolder(tree, onClose));
   const readable = treeOptions.flatMap(readableFoldersOf);
   const guarded = options.access
     ? treeOptions.flatMap(({ directory }) => (directory === undefined ? [] : resolve(directory)))
     : [];
+  checkTrees(options);
   const confinement = new Confinement(readable, guarded);
 
   const plugins = pluginSetupOf(options);

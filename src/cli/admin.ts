@@ -15,6 +15,7 @@ export function addAdminCommands(program: Command): void {
 async function checkConfig(path: string | undefined): Promise<void> {
   const config = configPath(path);
   const options = await settingsOf({ config }, { hasTree: false });
+  (await import("../mounts.ts")).checkTrees(options);
   const { loadRegistry } = await import("../plugins.ts");
   const { plugins } = await loadRegistry(options);
   const { createProviders } = await import("../auth/providers.ts");

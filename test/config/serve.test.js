@@ -143,6 +143,7 @@ describe("the command line", () => {
     "config.yml": "catalog: {uri: absent.db}",
     "settings.yml": "analysis:\n  defaults:\n    INTER:\n      reflectivity:\n        flightpath: 19.7",
     "empty.yml": "",
+    "twice.yml": "trees: [{tree: catalog, args: {uri: a.db}}, {tree: catalog, path: b, args: {uri: 'sqlite:///a.db'}}]",
     "logins.yml": "authentication:\n  providers:\n    - {provider: toy, authenticator: dictionary}",
     "policy.yml": "access_control: {access_policy: tags, args: {provider: toy, tag_definitions: absent-tags.yml}}",
   });
@@ -155,6 +156,7 @@ describe("the command line", () => {
     ["admin check-config settings.yml", /^error: settings.yml:5: analysis.*flightpath: .* mean "flight_path"\?\n$/],
     ["admin check-config logins.yml", /^error: logins.yml:3: authentication.providers\[0\]: .*users_to_passwords/],
     ["admin check-config policy.yml", /absent-tags.yml/],
+    ["admin check-config twice.yml", /trees at \/ and \/b overlap in one database/],
     ["serve config", /is not initialized.*init_if_not_exists/],
     ["serve config empty.yml", /names nothing to serve/],
     ["serve config absent.yml", /There is no config file absent.yml/],
