@@ -90,6 +90,16 @@ test("a search gives the directory's spelling of a name", async () => {
   expect((await login(byMail, "ALICE@example.org")).id).toBe("alice");
 });
 
+test("someone who logs in by mail is found again by their id", async () => {
+  const args = { ...common(), ...BY_SEARCH, valid_username_regex: ".+", lookup_dn_search_filter: "(mail={login})" };
+  for (const [use_lookup_dn_username, id] of [[true, "alice"], [false, "alice@example.org"]]) {
+    const directory = ldap({ ...args, use_lookup_dn_username }, { warn() {} });
+    const found = await directory.authenticate("alice@example.org", "pass");
+    expect(found).toMatchObject({ id, groups: ["RB1", "RB2"] });
+    expect(await directory.lookUp(id)).toEqual(found);
+  }
+});
+
 test("groups and a filter decide who may log in, and attributes go into the session", async () => {
   const byGroup = {
     ...BY_TEMPLATE,

@@ -38,7 +38,7 @@ export function ldap(given: object, { warn }: { warn: Warn }): PasswordAuthentic
   const lookUp = (id: string) =>
     withDirectory(address, async (client) => {
       await bindSearcher(client);
-      const person = await findPerson(client, settings, id, idAttributeOf(settings));
+      const person = await findPerson(client, searchById(settings), id);
       return person?.dn === undefined ? undefined : admit(client, settings, { ...person, id }, person.dn);
     });
 
@@ -48,31 +48,31 @@ export function ldap(given: object, { warn }: { warn: Warn }): PasswordAuthentic
     // A directory takes a bind with an empty password as an anonymous one, and says that it succeeded.
     authenticate: async (username, password) =>
       validName.test(username) && password.trim() !== "" ? authenticate(username, password) : undefined,
-    lookUp: lookup_dn ? lookUp : undefined,
+    lookUp: lookup_dn && searcher ? lookUp : undefined,
   };
 }
 
-function idAttributeOf({ use_lookup_dn_username, lookup_dn_user_dn_attribute, user_attribute }: LdapSettings): string {
-  return (use_lookup_dn_username && lookup_dn_user_dn_attribute) || user_attribute;
+function nameAttributeOf({ lookup_dn_user_dn_attribute, user_attribute }: LdapSettings): string {
+  return lookup_dn_user_dn_attribute ?? user_attribute;
 }
 
-/** The id is spelled as the directory has it, whatever the case in which it was typed. */
-async function findPerson(
-  client: Client,
-  settings: LdapSettings,
-  login: string,
-  attribute = settings.user_attribute,
-): Promise<Person | undefined> {
-  const nameAttribute = settings.lookup_dn_user_dn_attribute ?? settings.user_attribute;
-  const idAttribute = idAttributeOf(settings);
-  const filter = fill(settings.lookup_dn_search_filter, { login_attr: attribute, login: Filter.escape(login) });
-  const options = { filter, attributes: [nameAttribute, idAttribute], sizeLimit: 2 };
+/** An id need not be what its owner typed. The config's filter, which may shut out disabled accounts, is kept if it fits. */
+function searchById(settings: LdapSettings): LdapSettings {
+  if (!settings.use_lookup_dn_username) return settings;
+  const { lookup_dn_search_filter: filter } = settings;
+  const user_attribute = nameAttributeOf(settings);
+  const byId = `(${user_attribute}={login})`;
+  const fits = fill(filter, { login_attr: user_attribute }).includes(byId);
+  return { ...settings, user_attribute, lookup_dn_search_filter: fits ? filter : byId };
+}
+
+async function findPerson(client: Client, settings: LdapSettings, login: string): Promise<Person | undefined> {
+  const values = { login_attr: settings.user_attribute, login: Filter.escape(login) };
+  const attribute = nameAttributeOf(settings);
+  const options = { filter: fill(settings.lookup_dn_search_filter, values), attributes: [attribute], sizeLimit: 2 };
   const [entry, namesake] = (await client.search(settings.user_search_base ?? "", options)).searchEntries;
-  if (!entry || namesake) return undefined;
-  const [name] = valuesOf(entry, nameAttribute);
-  const ids = valuesOf(entry, idAttribute);
-  const id = ids.find((value) => value.toLowerCase() === login.toLowerCase()) ?? ids[0];
-  return name && id ? { id, name, dn: entry.dn } : undefined;
+  const [name] = entry && !namesake ? valuesOf(entry, attribute) : [];
+  return entry && name ? { id: settings.use_lookup_dn_username ? name : login, name, dn: entry.dn } : undefined;
 }
 
 /** Gives the DN that took the password. */
