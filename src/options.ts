@@ -82,6 +82,8 @@ export interface ServerOptions extends TreeOptions, EventOptions, SpecOptions {
   responseBytesizeLimit?: number | undefined;
   /** Let clients download original files, as they may by default. */
   exposeRawAssets?: boolean | undefined;
+  /** Serve `/api/v1/metrics`, as is done by default. */
+  metrics?: boolean | undefined;
   /** Media types by their short names in `?format=`, such as `{ h5: "application/x-hdf5" }`. */
   formats?: Readonly<Record<string, string>> | undefined;
   /** `defaults` holds the constants of instruments, such as `{ INTER: { reflectivity: { flight_path: 19.7 } } }`. */

@@ -163,5 +163,6 @@ function httpSettingsOf(options: ServerOptions): HttpSettings {
     allowOrigins: options.allowOrigins ?? [],
     responseBytesizeLimit: options.responseBytesizeLimit ?? 300_000_000,
     exposeRawAssets: options.exposeRawAssets ?? true,
+    metrics: options.metrics ?? true,
   };
 }

@@ -104,7 +104,7 @@ export class Catalog {
 export function sqlitePathOf(uri: string): string | undefined {
   const path = /^sqlite(?:\+\w+)?:\/\/\/?(.*)$/.exec(uri)?.[1] ?? (uri.includes("://") ? undefined : uri);
   if (path === undefined) return undefined;
-  return path === "" || path === ":memory:" ? ":memory:" : resolve(path);
+  return /^(|:memory:|file:.*\bmode=memory\b.*)$/.test(path) ? ":memory:" : resolve(path);
 }
 
 export async function connect(uri: string): Promise<Database> {

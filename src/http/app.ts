@@ -14,6 +14,7 @@ import { indexingRoutes } from "./indexing.ts";
 import { listRoutes } from "./lists.ts";
 import { loginRoutes } from "./logins.ts";
 import { metadataRoutes } from "./metadata.ts";
+import { Metrics } from "./metrics.ts";
 import { nodeWriteRoutes } from "./node-writes.ts";
 import { openApiRoute } from "./openapi.ts";
 import { handleFailure } from "./plugin-middleware.ts";
@@ -59,10 +60,12 @@ export function createApp(services: Services): Hono<Env> {
   const { settings } = services;
   const app = new Hono<Env>({ getPath: (request) => pathWithoutRoot(request.url, settings.rootPath) });
   const resources = RESOURCES.map((routesOf) => routesOf(services));
+  const metrics = settings.metrics ? new Metrics() : undefined;
+  if (metrics) resources.push([metrics.route]);
   resources.push(pluginRoutes(app, services, resources.flat()));
   resources.push([openApiRoute(services, resources.flat())]);
 
-  app.use(stamp(services));
+  app.use(stamp(services, metrics));
   if (settings.allowOrigins.length > 0) app.use(allowOrigins(settings.allowOrigins));
   for (const routes of resources) app.route("/", resource(routes, services));
   app.notFound((c) => sendError(c, services, noRoute(c, resources.flat())));
@@ -71,7 +74,7 @@ export function createApp(services: Services): Hono<Env> {
 }
 
 /** The headers that every reply has. */
-function stamp({ settings }: Services): MiddlewareHandler<Env> {
+function stamp({ settings }: Services, metrics: Metrics | undefined): MiddlewareHandler<Env> {
   return async (c, next) => {
     const start = performance.now();
     const { url } = c.req;
@@ -81,7 +84,9 @@ function stamp({ settings }: Services): MiddlewareHandler<Env> {
     c.header("X-Content-Type-Options", "nosniff");
     ensureCsrfCookie(c);
     await next();
-    c.res.headers.append("Server-Timing", `app;dur=${(performance.now() - start).toFixed(1)}`);
+    const elapsed = performance.now() - start;
+    c.res.headers.append("Server-Timing", `app;dur=${elapsed.toFixed(1)}`);
+    metrics?.observe(c, elapsed);
   };
 }
 

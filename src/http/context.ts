@@ -20,6 +20,7 @@ export interface HttpSettings {
   allowOrigins: readonly string[];
   responseBytesizeLimit: number;
   exposeRawAssets: boolean;
+  metrics: boolean;
 }
 
 /** All that routes work with. */

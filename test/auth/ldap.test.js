@@ -92,7 +92,10 @@ test("a search gives the directory's spelling of a name", async () => {
 
 test("someone who logs in by mail is found again by their id", async () => {
   const args = { ...common(), ...BY_SEARCH, valid_username_regex: ".+", lookup_dn_search_filter: "(mail={login})" };
-  for (const [use_lookup_dn_username, id] of [[true, "alice"], [false, "alice@example.org"]]) {
+  for (const [use_lookup_dn_username, id] of [
+    [true, "alice"],
+    [false, "alice@example.org"],
+  ]) {
     const directory = ldap({ ...args, use_lookup_dn_username }, { warn() {} });
     const found = await directory.authenticate("alice@example.org", "pass");
     expect(found).toMatchObject({ id, groups: ["RB1", "RB2"] });

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { expect, test, vi } from "vitest";
@@ -53,10 +54,22 @@ test("SIGHUP rotates the keys with no failed request, and a bad reload keeps the
   for (const secret of [OLD, NEW, "api_key="]) expect(running.output()).not.toContain(secret);
 });
 
+test("the facility's config in the docs is a valid one", async () => {
+  const page = readFileSync(new URL("../../docs/security.md", import.meta.url), "utf8");
+  const [, config] = /## A facility's config\n.*?```yaml\n(.*?)```/s.exec(page);
+  const folder = temporaryFolder({ "archive/.keep": "", "ca.pem": "", "proposals.yml": "embargo: forever" });
+  const local = config.replaceAll("/etc/beamtile", folder).replace("/archive", `${folder}/archive`);
+  writeFiles(folder, { "config.yml": local });
+  const env = { DATABASE_PASSWORD: "a", OIDC_SECRET: "b", LDAP_PASSWORD: "c" };
+  expect(await beamtile(`admin check-config ${folder}/config.yml`, env)).toMatchObject({ code: 0, stderr: "" });
+});
+
 test("--scalable refuses what servers could not share", async () => {
   const scalable = true;
   await expect(serveLogins({ secretKeys: undefined }, { scalable })).rejects.toThrow("TILED_SECRET_KEYS");
-  await expect(serveLogins({ database: "sqlite://" }, { scalable })).rejects.toThrow("database.uri");
+  for (const database of ["sqlite://", "sqlite:///file:logins?mode=memory&uri=true"]) {
+    await expect(serveLogins({ database }, { scalable })).rejects.toThrow("database.uri");
+  }
   await expect(serve({ apiKey: undefined, scalable })).rejects.toThrow("single_user_api_key");
 });
 

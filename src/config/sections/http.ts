@@ -49,6 +49,7 @@ export const http = defineSection({
     allowOrigins: values.allow_origins,
     responseBytesizeLimit: values.response_bytesize_limit,
     exposeRawAssets: values.expose_raw_assets,
+    metrics: values.metrics?.prometheus,
     threads: reading?.threads,
     readDeadlineMs: reading?.deadline_seconds && reading.deadline_seconds * 1000,
   }),
