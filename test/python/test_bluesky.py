@@ -144,3 +144,15 @@ def test_validation_finds_a_missing_file():
         run.validate(try_reading=False, raise_on_error=True)
     assert run.validate(ignore_errors=[r"frame_\d+"])
     assert len([name for name, _ in run.documents() if name == "stream_resource"]) == 3
+
+
+def test_ragged_and_text_lists_come_back_as_events():
+    run = event_model.compose_run()
+    keys = {"peaks": {"shape": [None]}, "labels": {"shape": [2], "dtype_numpy": "<U4"}}
+    stream = run.compose_descriptor("primary", {k: {"source": "", "dtype": "array", **v} for k, v in keys.items()})
+    rows = [{"peaks": [0.5, 1.5], "labels": ["a", "µb"]}, {"peaks": [2.5], "labels": ["", "cdef"]}]
+    documents = [("start", run.start_doc), ("descriptor", stream.descriptor_doc)]
+    documents += [("event", stream.compose_event(row, dict.fromkeys(row, 1.5))) for row in rows]
+    written = write(catalog, [*documents, ("stop", run.compose_stop())])
+    assert [dict(doc["data"]) for name, doc in written.documents() if name == "event"] == rows
+    assert written.validate()

@@ -1,8 +1,8 @@
-import { readFileSync } from "node:fs";
+import { appendFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { ibexFit, ibexScan } from "../../../adapters/ibex/index.ts";
 import { printedArray } from "../../../adapters/ibex/printed-arrays.ts";
 import { queueServerHistory } from "../../../adapters/queue-server/index.ts";
@@ -147,4 +147,26 @@ test("a server tells the files apart, follows the history's links, and analyses 
     expect(values.x0).toBeCloseTo(parameters.x0.value, 4);
   }
   expect(await psi(PSI.key)).toEqual(await psi(PSI.uid));
+});
+
+test("a watched folder follows a scan from its empty files to its last point", async () => {
+  const names = [`${PEAK.key}.txt`, `${PEAK.uid}.log`];
+  const directory = temporaryFolder(Object.fromEntries(names.map((name) => [name, ""])));
+  const server = await serve({ directory, watch: true });
+  const append = (from, to) => {
+    for (const [name, text] of names.map((each) => [each, textOf(each)])) {
+      appendFileSync(join(directory, name), text.slice(from(text), to(text)));
+    }
+  };
+  const soon = (check) => vi.waitFor(check, { timeout: 30_000, interval: 100 });
+  const runs = async () =>
+    (await server.json("search/?sort=run.kind")).data.map((node) => node.attributes.metadata.run);
+  const afterStart = (text) => text.search(/\nHEIGHT|\{"type":"descriptor"/) + 5;
+  append(() => 0, afterStart);
+  await soon(async () => expect((await runs()).map(({ kind }) => kind)).toEqual(["bluesky", "ibex-scan"]));
+  append(afterStart, (text) => text.length);
+  await soon(async () => expect(await runs()).toMatchObject([{ duration: 252 }, { plot: { signal: "intensity" } }]));
+  for (const path of [PEAK.key, `${PEAK.uid}/primary/internal`]) {
+    expect((await server.json(`table/full/${path}?format=json`)).HEIGHT).toHaveLength(21);
+  }
 });
