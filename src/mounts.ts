@@ -99,7 +99,7 @@ export async function openTrees(
     });
   }
   const served = partsOf(opened);
-  for (const { keys } of served.toReversed()) {
+  for (const { keys } of served.toSorted((a, b) => a.keys.length - b.keys.length)) {
     // Empty containers lead down to it in the tree above, so that listings there show the way.
     const above = served.find((other) => isUnder(keys, other.keys));
     const way = above && [...above.base, ...keys.slice(above.keys.length)];

@@ -36,7 +36,7 @@ const common = z.strictObject({
 export const catalogArgs = common.extend({
   uri: text,
   init_if_not_exists: flag.optional(),
-  mount_node: listOf(text).optional(),
+  mount_node: z.union([z.string(), z.array(text)], "This must be a path, or a list of keys.").optional(),
   create_mount_nodes_if_not_exist: flag.optional(),
   ...POOL_SIZES,
 });
@@ -62,7 +62,7 @@ export async function catalogTree(setting: Setting): Promise<TreeOptions> {
     ...(await commonOptions(args, setting)),
     catalog: args.uri,
     mustExist: !args.init_if_not_exists,
-    mountNode: args.mount_node?.join("/").replace(/^\/+/, ""),
+    mountNode: [args.mount_node ?? []].flat().join("/").replace(/^\/+/, ""),
     createMountNode: args.create_mount_nodes_if_not_exist,
   };
 }

@@ -1,4 +1,4 @@
-import type * as z from "zod";
+import * as z from "zod";
 import { invalid } from "../model/errors.ts";
 import { type Entry, entryOf } from "./entry.ts";
 import type { Setting } from "./setting.ts";
@@ -29,21 +29,23 @@ export function expandVariables(entry: Entry, setting: Setting, environment: Env
 
 /** Puts `TILED_<KEY>` and `TILED_<KEY>_<MEMBER>` in with the keys from the files. */
 export function addVariables(keys: Map<string, Entry>, schemas: z.ZodRawShape, environment: Environment): void {
-  function read(...path: string[]): Entry | undefined {
+  function read(schema: z.core.$ZodType, ...path: string[]): Entry | undefined {
     const variable = ["TILED", ...path].join("_").toUpperCase();
     const text = environment[variable];
     if (!text) return undefined;
+    // In a file one item may stand for a list, but here "a,b" would be taken for one.
+    const isList = z.safeParse(schema, []).success && !z.safeParse(schema, "").success;
     try {
-      return entryOf(/^\s*[[{]/.test(text) ? JSON.parse(text) : text, { variable });
+      return entryOf(isList || /^\s*[[{]/.test(text) ? JSON.parse(text) : text, { variable });
     } catch {
       throw invalid(`${variable} is not valid JSON. A list is spelt like '["a", "b"]'.`);
     }
   }
   for (const [key, schema] of Object.entries(schemas)) {
-    const whole = read(key);
+    const whole = read(schema, key);
     if (whole) keys.set(key, whole);
-    for (const member of Object.keys((schema as Partial<z.ZodObject>).shape ?? {})) {
-      const entry = read(key, member);
+    for (const [member, own] of Object.entries((schema as Partial<z.ZodObject>).shape ?? {})) {
+      const entry = read(own, key, member);
       if (!entry) continue;
       if (keys.get(key)?.value == null) keys.set(key, { origin: entry.origin, value: new Map() });
       const section = keys.get(key)?.value;

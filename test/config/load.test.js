@@ -151,6 +151,8 @@ describe("variables", () => {
   test("of Tiled's beat the file, but for the database of logins", async () => {
     const environment = {
       TILED_CATALOG_URI: "other.db",
+      TILED_CATALOG_MOUNT_NODE: "/a/b",
+      TILED_CATALOG_POOL_SIZE: "5",
       TILED_ALLOW_ORIGINS: '["https://example.org"]',
       TILED_RESPONSE_BYTESIZE_LIMIT: "1_000",
       TILED_REJECT_UNDECLARED_SPECS: "1",
@@ -159,7 +161,7 @@ describe("variables", () => {
     expect(
       await load(`${CATALOG}response_bytesize_limit: 5\ndatabase: {uri: logins.db}`, { environment }),
     ).toMatchObject({
-      trees: [{ catalog: "other.db" }],
+      trees: [{ catalog: "other.db", mountNode: "a/b" }],
       allowOrigins: ["https://example.org"],
       responseBytesizeLimit: 1000,
       rejectUndeclaredSpecs: true,
@@ -170,6 +172,8 @@ describe("variables", () => {
   test("are named when they are wrong", async () => {
     const { error } = await load("", { environment: { TILED_EXPOSE_RAW_ASSETS: "maybe" } });
     expect(error).toBe("TILED_EXPOSE_RAW_ASSETS: expose_raw_assets: This must be true or false.");
+    const list = await load("", { environment: { TILED_WEBHOOKS_SECRET_KEYS: "a,b" } });
+    expect(list.error).toMatch(/^TILED_WEBHOOKS_SECRET_KEYS is not valid JSON/);
   });
 });
 
