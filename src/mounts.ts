@@ -5,6 +5,7 @@ import { basename, isAbsolute, join, resolve } from "node:path";
 import { Catalog, sqlitePathOf, type Transaction } from "./catalog/catalog.ts";
 import { annotateNode, annotationColumns, createNodes, lockNode } from "./catalog/mutations.ts";
 import { type Node, nearestNode, nodeAt, searchableOf } from "./catalog/nodes.ts";
+import type { IndexingRules } from "./indexing/settings.ts";
 import { invalid } from "./model/errors.ts";
 import type { ServerOptions, TreeOptions } from "./options.ts";
 import { Confinement } from "./reading/confinement.ts";
@@ -43,6 +44,12 @@ export function readableFoldersOf({ directory, readable = [], writable }: TreeOp
       if (!stats?.isDirectory()) throw invalid(`${folder} ${stats ? "is not a folder" : "does not exist"}.`);
       return resolve(folder);
     });
+}
+
+export function indexingRulesOf(directory: string, options: TreeOptions): IndexingRules {
+  const { keepExtensions = false, includeExtensions, pollSeconds, rescanSeconds, quietSeconds } = options;
+  const watch = options.watch || pollSeconds || rescanSeconds ? { pollSeconds, rescanSeconds } : undefined;
+  return { directory: resolve(directory), keepExtensions, includeExtensions, watch, quietSeconds };
 }
 
 export function foldersOf({ options }: OpenTree): TreeFolders {

@@ -13,7 +13,7 @@ import { countAllFiles, type FileCounts } from "./indexing/report.ts";
 import { startAuthentication } from "./logins.ts";
 import { invalid } from "./model/errors.ts";
 import type { Log } from "./model/log.ts";
-import { checkTrees, foldersOf, openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
+import { checkTrees, foldersOf, indexingRulesOf, openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
 import type { ServerOptions } from "./options.ts";
 import { VERSION } from "./package.ts";
 import type { ServerHandle } from "./plugin/index.ts";
@@ -96,16 +96,8 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
 
   const indexers = new Map<Mount, Indexer>();
   for (const tree of trees) {
-    const { directory, keepExtensions = false, includeExtensions, pollSeconds, rescanSeconds } = tree.options;
-    if (directory === undefined) continue;
-    const watch = tree.options.watch || pollSeconds || rescanSeconds ? { pollSeconds, rescanSeconds } : undefined;
-    const rules = {
-      directory: resolve(directory),
-      keepExtensions,
-      includeExtensions,
-      watch,
-      quietSeconds: tree.options.quietSeconds,
-    };
+    if (tree.options.directory === undefined) continue;
+    const rules = indexingRulesOf(tree.options.directory, tree.options);
     const made = JSON.stringify([VERSION, rules.directory, fingerprintOf(plugins), ...guarded]);
     const edition = hash("sha1", made, "base64url").slice(0, 8);
     indexers.set(tree, new Indexer({ ...rules, edition, catalog: tree.catalog, pool, registry, confinement, log }));

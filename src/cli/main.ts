@@ -6,6 +6,7 @@ import { addAccountCommands } from "./accounts.ts";
 import { addAdminCommands } from "./admin.ts";
 import { addCatalogCommands } from "./catalog.ts";
 import { addPluginCommands } from "./plugins.ts";
+import { addRegisterCommand } from "./register.ts";
 import { addServeCommands } from "./serve.ts";
 
 const program = new Command("beamtile")
@@ -13,6 +14,7 @@ const program = new Command("beamtile")
   .version(VERSION)
   .configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll("\n", " ")}\n`) });
 addServeCommands(program);
+addRegisterCommand(program);
 addCatalogCommands(program);
 addAccountCommands(program);
 addAdminCommands(program);

@@ -20,8 +20,7 @@ interface ServeFlags extends ModuleFlags {
   logConfig?: string;
 }
 
-interface DirectoryFlags extends ServeFlags {
-  catalog?: string;
+export interface IndexingFlags extends ModuleFlags {
   read?: string[];
   watch?: boolean;
   poll?: number;
@@ -30,6 +29,10 @@ interface DirectoryFlags extends ServeFlags {
   keepExt?: boolean;
   includeExt?: string[];
   ext?: Record<string, string>;
+}
+
+interface DirectoryFlags extends ServeFlags, IndexingFlags {
+  catalog?: string;
 }
 
 interface CatalogFlags extends ServeFlags {
@@ -41,42 +44,15 @@ interface CatalogFlags extends ServeFlags {
 
 export function addServeCommands(program: Command): void {
   const serve = program.command("serve").description("Start a server.");
-  withServeFlags(serve.command("directory"))
+  withServeFlags(withIndexingFlags(serve.command("directory")))
     .description("Index a folder of files, and serve it.")
     .argument("<directory>", "the folder, which is never written to")
     .option("--catalog <uri>", "a SQLite file or a postgresql:// URI (default: under $XDG_STATE_HOME/beamtile)")
-    .option("-r, --read <folder>", "another folder that links may lead into; may be repeated", collect)
-    .option("-w, --watch", "follow changes to the files")
-    .option("--poll <seconds>", "watch by looking this often, for mounts that send no change events", parseSeconds)
-    .option("--rescan <seconds>", "while watching, also look at every file this often (default: 60)", parseSeconds)
-    .option(
-      "--quiet-time <seconds>",
-      "a file is complete after this long unchanged, unless its format tells (default: 30)",
-      parseSeconds,
-    )
-    .option("--keep-ext", "keep files' extensions in their keys")
-    .option("--include-ext <.ext>", "serve only files with this extension; may be repeated", collect)
-    .option("--ext <.ext=type>", "read files with this extension as this media type; may be repeated", collectExtension)
-    .option("--mimetype-hook <module:export>", "a function that has the last word on each file's media type")
-    .option(
-      "--adapter <type=module:export>",
-      "read this media type with this function; may be repeated",
-      collectAdapter,
-    )
-    .option("--walker <module:export>", "group files with this function first; may be repeated", collect)
-    .option("--config <path>", "a config file with more settings")
     .action((directory: string, flags: DirectoryFlags) =>
       serveWith(flags, {
         directory,
         catalog: flags.catalog,
-        readable: flags.read,
-        watch: flags.watch,
-        pollSeconds: flags.poll,
-        rescanSeconds: flags.rescan,
-        quietSeconds: flags.quietTime,
-        keepExtensions: flags.keepExt,
-        includeExtensions: flags.includeExt,
-        extensions: flags.ext,
+        ...indexingOptionsOf(flags),
       }),
     );
   withServeFlags(serve.command("catalog"))
@@ -107,6 +83,43 @@ export function addServeCommands(program: Command): void {
       const { prepareExample } = await import("../demo/example.ts");
       return serveWith(flags, await prepareExample());
     });
+}
+
+export function withIndexingFlags(command: Command): Command {
+  return command
+    .option("-r, --read <folder>", "another folder that links may lead into; may be repeated", collect)
+    .option("-w, --watch", "follow changes to the files")
+    .option("--poll <seconds>", "watch by looking this often, for mounts that send no change events", parseSeconds)
+    .option("--rescan <seconds>", "while watching, also look at every file this often (default: 60)", parseSeconds)
+    .option(
+      "--quiet-time <seconds>",
+      "a file is complete after this long unchanged, unless its format tells (default: 30)",
+      parseSeconds,
+    )
+    .option("--keep-ext", "keep files' extensions in their keys")
+    .option("--include-ext <.ext>", "serve only files with this extension; may be repeated", collect)
+    .option("--ext <.ext=type>", "read files with this extension as this media type; may be repeated", collectExtension)
+    .option("--mimetype-hook <module:export>", "a function that has the last word on each file's media type")
+    .option(
+      "--adapter <type=module:export>",
+      "read this media type with this function; may be repeated",
+      collectAdapter,
+    )
+    .option("--walker <module:export>", "group files with this function first; may be repeated", collect)
+    .option("--config <path>", "a config file with more settings");
+}
+
+export function indexingOptionsOf(flags: IndexingFlags): ServerOptions {
+  return {
+    readable: flags.read,
+    watch: flags.watch,
+    pollSeconds: flags.poll,
+    rescanSeconds: flags.rescan,
+    quietSeconds: flags.quietTime,
+    keepExtensions: flags.keepExt,
+    includeExtensions: flags.includeExt,
+    extensions: flags.ext,
+  };
 }
 
 async function serveCatalog(catalog: string | undefined, flags: CatalogFlags): Promise<void> {

@@ -3,9 +3,9 @@ import { ConflictError, fromUri, Key, NotFoundError, Specs } from "../../src/cli
 import { recordType, scalarType } from "../../src/model/dtype.ts";
 import { python } from "../support/python.js";
 import { API_KEY } from "../support/server.js";
-import { serveCatalog, TILED } from "./servers.js";
+import { BEAMTILE, serveCatalog, TILED } from "./servers.js";
 
-const SERVERS = [TILED];
+const SERVERS = [TILED, BEAMTILE];
 
 describe.each(SERVERS)("writing to $name", ({ serve }) => {
   let server, root, box;

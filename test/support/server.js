@@ -80,7 +80,7 @@ export async function serveByCommand(args, { ready = /serving at/, env, cwd, bin
   return { url, child, close, output: () => output, ...requestsTo(url) };
 }
 
-/** Runs pytest on a file of test/python, which finds the server in BEAMTILE_URL. Fails with pytest's report. */
+/** Runs pytest on a file of test/python, or several. They find the server in BEAMTILE_URL. Fails with pytest's report. */
 export async function pytest(file, server, env = {}) {
   const settings = {
     BEAMTILE_URL: server.url,
@@ -92,7 +92,7 @@ export async function pytest(file, server, env = {}) {
   const options = { env: { ...process.env, PYTHONDONTWRITEBYTECODE: "1", ...settings, ...env }, maxBuffer: 2 ** 26 };
   const { stdout } = await promisify(execFile)(
     PYTHON,
-    ["-m", "pytest", ...flags, join(ROOT, "test/python", file)],
+    ["-m", "pytest", ...flags, ...[file].flat().map((name) => join(ROOT, "test/python", name))],
     options,
   ).catch((error) => expect.fail(error.stdout + error.stderr));
   expect(stdout).toMatch(/\d+ passed/);

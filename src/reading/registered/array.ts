@@ -43,12 +43,14 @@ export async function registeredArray(open: Open, input: OpenInput, structure: A
 export async function foundArray(open: Open, input: OpenInput, structure: ArrayStructure): Promise<ArrayNode> {
   const { mediaType, paths, parameters } = input;
   if (mediaType.includes("text/csv")) return (await import("./csv.ts")).csvArray(input, structure);
-  const isOneSource = paths.length === 1 || mediaType.startsWith("multipart/");
+  const isOneSource = paths.length === 1 || !isHdf5(mediaType);
   let node = isOneSource ? asArray(await openFiles(open, input), input.path) : await concatenated(open, input);
   if (typeof parameters.slice === "string") node = sliceArray(node, parseSlice(parameters.slice));
   // Axes of length 1 need no squeezing, since reshaping passes over them.
   return node;
 }
+
+const isHdf5 = (mediaType: string) => /^application\/x-(hdf5?|nexus)$/.test(mediaType);
 
 function asArray(node: DataNode, path: string): ArrayNode {
   if (node.family === "array") return node;
@@ -98,7 +100,7 @@ async function concatenated(open: Open, input: OpenInput): Promise<ArrayNode> {
 function converted(node: ArrayNode, dtype: DataType, mediaType: string): ArrayNode {
   const [from, to] = [node.dtype, dtype].map(spell);
   if (from === to) return { ...node, read: (box, out) => node.read(box, out) };
-  const convert = converterOf(node.dtype, dtype, !mediaType.includes("hdf5"));
+  const convert = converterOf(node.dtype, dtype, !isHdf5(mediaType));
   if (!convert) throw unreadable(`The array was registered with the type ${to}, but its file holds ${from}.`);
   const read = async (box: Box, out: Uint8Array) => convert(await readArray(node, box), out, sizeOf(shapeOfBox(box)));
   return { family: "array", dtype, shape: node.shape, read };
