@@ -28,7 +28,9 @@ export function dataWriteRoutes(services: Services): Route[] {
   async function writeArray(c: Context, families: StructureFamily[], region: Region) {
     const isPersisted = flagParameter(c, "persist", true);
     if (region.patch?.extend && !isPersisted) {
-      throw badRequest("Cannot PATCH with both extend=True and persist=False: an array grows only by what is stored.");
+      throw badRequest(
+        "Cannot PATCH an array with both parameters extend=True and persist=False: it grows only by what is stored.",
+      );
     }
     const { place, body } = await receive(c, families);
     const node = await (isPersisted ? data.writeArray(place, region, body) : data.announceArray(place, region, body));

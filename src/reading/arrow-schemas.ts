@@ -3,6 +3,7 @@ import type { DataType } from "../model/dtype.ts";
 import { invalid, messageOf } from "../model/errors.ts";
 import { ARROW_SCHEMA_PREFIX, type SparseStructure } from "../model/structure.ts";
 import { arrowColumn } from "../serializers/xarray/arrow-column.ts";
+import "./flatbuffer-bounds.ts";
 
 /** From a table's `arrow_schema`. */
 export function decodeSchema(uri: string): Schema {

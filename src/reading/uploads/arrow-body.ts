@@ -1,10 +1,21 @@
-import { type Data, DataType, type RecordBatch, RecordBatchReader, type Schema } from "apache-arrow";
+import {
+  type Data,
+  DataType,
+  type RecordBatch,
+  type RecordBatchFileReader,
+  RecordBatchReader,
+  type Schema,
+} from "apache-arrow";
 import { BLOCK_BYTES } from "../../model/box.ts";
 import { invalid, messageOf } from "../../model/errors.ts";
 import { isValidAt, type TableNode } from "../../plugin/index.ts";
 import { write } from "../../serializers/table/arrow.ts";
 import { isList } from "../../serializers/table/cells.ts";
+import "../flatbuffer-bounds.ts";
 import { checkpoint } from "../progress.ts";
+
+/** Any other row takes at least a bit. */
+const MAX_ROWS_OF_NULLS = 2 ** 22;
 
 /** An uploaded Arrow file or stream. apache-arrow checks next to nothing, and a bad batch would spoil every later read. */
 export function readArrowBody(body: Uint8Array): { schema: Schema; batches: RecordBatch[] } {
@@ -12,12 +23,27 @@ export function readArrowBody(body: Uint8Array): { schema: Schema; batches: Reco
     const reader = RecordBatchReader.from(body).open();
     const { schema } = reader;
     if (!schema) throw new Error("it has no schema");
-    const batches = [...reader].filter(({ numRows }) => numRows > 0);
+    // Iterating over a file whose footer points at anything but a batch never ends.
+    const all = reader.isFile() ? batchesListedIn(reader, body.length) : [...reader];
+    const batches = all.filter(({ numRows }) => numRows > 0);
+    const rows = batches.reduce((sum, { numRows }) => sum + numRows, 0);
+    if (rows > Math.max(MAX_ROWS_OF_NULLS, 8 * body.length)) throw new Error(`it cannot hold ${rows} rows.`);
     for (const { data, numRows } of batches) for (const column of data.children) checkData(column, numRows);
     return { schema, batches };
   } catch (error) {
     throw invalid(`The body is not a sound, uncompressed Arrow table: ${messageOf(error)}`);
   }
+}
+
+function batchesListedIn(file: RecordBatchFileReader, bytes: number): RecordBatch[] {
+  const batches: RecordBatch[] = [];
+  for (let at = 0, left = bytes; at < file.numRecordBatches; at++) {
+    const batch = file.readRecordBatch(at);
+    left -= file.footer?.getRecordBatch(at)?.bodyLength ?? 0;
+    if (!batch || left < 0) throw new Error("its footer does not match its batches.");
+    batches.push(batch);
+  }
+  return batches;
 }
 
 function checkData(data: Data, length: number): void {
