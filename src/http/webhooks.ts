@@ -91,8 +91,8 @@ export function webhookRoutes(services: Services): Route[] {
     {
       methods: ["GET"],
       path: `${API}/webhooks/history/:id`,
-      scopes: ["read:webhooks"],
-      summary: "A webhook's latest deliveries, newest first.",
+      scopes: SCOPES_OF.history,
+ summary: "A webhook's latest deliveries, newest first.",
       parameters: { limit: `How many: ${DEFAULT_HISTORY} by default, ${MAX_HISTORY} at most.` },
       async handle(c) {
         const limit = integerParameter(c, "limit", 1, MAX_HISTORY) ?? DEFAULT_HISTORY;
@@ -108,8 +108,8 @@ export function webhookRoutes(services: Services): Route[] {
     {
       methods: ["POST"],
       path: `${API}/webhooks/redeliver/:id`,
-      scopes: ["write:webhooks"],
-      summary: "Sends a delivery's event again, with the same event id, as a new delivery.",
+      scopes: ["write:webhooks", ...SCOPES_OF.history],
+ summary: "Sends a delivery's event again, with the same event id, as a new delivery.",
       async handle(c) {
         const [feed, id] = feedOf(c, "delivery");
         const found = await feed.webhooks.delivery(id);

@@ -1,10 +1,14 @@
-import { RecordBatchReader, Table } from "apache-arrow";
-import { invalid } from "../model/errors.ts";
-import type { ArrayStructure, StructureFamily } from "../model/structure.ts";
+import { Table } from "apache-arrow";
+import { parseJson } from "../model/json-parse.ts";
+import { stringifyStrictJson } from "../model/json-write.ts";
+import type { ArrayStructure, RaggedStructure, StructureFamily } from "../model/structure.ts";
 import { array, type DataNode, tableFromArrow } from "../plugin/index.ts";
 import { write as arrayAsJson } from "../serializers/array/json.ts";
+import { write as listsAsJson } from "../serializers/awkward/json.ts";
 import { write as tableAsArrow } from "../serializers/table/arrow.ts";
 import { write as tableAsJson } from "../serializers/table/json.ts";
+import { readArrowBody } from "./uploads/arrow-body.ts";
+import { raggedFromZip, rowsInZip } from "./uploads/lists.ts";
 
 /** What it takes to read the body of a write. */
 export interface WrittenPart {
@@ -16,14 +20,22 @@ export interface WrittenPart {
 }
 
 /** For a stream in JSON. An array becomes nested lists, and a table or a sparse array an object of columns. */
-export async function payloadAsJson({ family, structure, shape }: WrittenPart, payload: Uint8Array): Promise<string> {
+export async function payloadAsJson(
+  { family, structure, mediaType, shape }: WrittenPart,
+  payload: Uint8Array,
+): Promise<string> {
   if (family === "array") {
     const { data_type: dtype } = JSON.parse(structure) as ArrayStructure;
     return joined(arrayAsJson(array(payload, { dtype, shape })));
   }
-  if (family === "ragged") throw invalid("A ragged array is streamed only with envelope_format=msgpack.");
-  const reader = RecordBatchReader.from(payload).open();
-  return joined(tableAsJson(tableFromArrow(new Table(reader.schema, [...reader]))));
+  if (family === "ragged") {
+    if (mediaType === "application/json") return stringifyStrictJson(parseJson(new TextDecoder().decode(payload)));
+    const [whole, length] = [JSON.parse(structure) as RaggedStructure, rowsInZip(payload)];
+    const part = { ...whole, shape: whole.shape.with(0, length), chunks: whole.chunks.with(0, [length]) };
+    return joined(listsAsJson({ family, structure: part, read: () => raggedFromZip(payload, part, length) }));
+  }
+  const { schema, batches } = readArrowBody(payload);
+  return joined(tableAsJson(tableFromArrow(new Table(schema, batches))));
 }
 
 /** A whole table as an Arrow file, unless that is larger than `maxBytes`. */

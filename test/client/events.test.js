@@ -3,9 +3,9 @@ import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test
 import { WebSocket } from "ws";
 import { fromUri, NotFoundError, verifyWebhook } from "../../src/client/index.ts";
 import { API_KEY } from "../support/server.js";
-import { listen, serveCatalog, TILED } from "./servers.js";
+import { BEAMTILE, listen, serveCatalog, TILED } from "./servers.js";
 
-const SERVERS = [TILED];
+const SERVERS = [TILED, BEAMTILE];
 
 async function subscribe(node, options) {
   const subscription = await node.subscribe(options);

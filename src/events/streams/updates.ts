@@ -67,20 +67,20 @@ function messagesOf(change: Change): [streamId: number, Step["message"]][] {
   const { node, write } = change;
   const { key, family } = node;
   const toParent = (fields: object): ReturnType<typeof messagesOf> =>
-    node.parentId === null ? [] : [[node.parentId, { type: EVENT_TYPES[change.type], fields: { key, ...fields } }]];
-  const annotations = { specs: new JsonText(node.specs), metadata: new JsonText(node.metadata) };
+    node.parentId === null ? [] : [[node.parentId, { type: EVENT_TYPES[change.type], fields }]];
+  const [specs, metadata] = [new JsonText(node.specs), new JsonText(node.metadata)];
   switch (change.type) {
     case "created":
-      return toParent({ structure_family: family, ...annotations, access_tags: new JsonText(node.accessTags) });
+      return toParent({ key, structure_family: family, specs, metadata, access_tags: new JsonText(node.accessTags) });
     case "metadata-updated":
-      return toParent(annotations);
+      return toParent({ key, specs, metadata });
     case "deleted":
-      return toParent({});
+      return toParent({ key });
     case "closed":
       return [[node.id, undefined]];
     case "data-updated":
       // As in Tiled, uploads are told only in the node's own stream. A file that grows is its folder's news too.
-      return [[node.id, dataMessageOf(change)], ...(write || family === "awkward" ? [] : toParent({}))];
+      return [[node.id, dataMessageOf(change)], ...(write || family === "awkward" ? [] : toParent({ key }))];
   }
 }
 
@@ -115,9 +115,12 @@ async function advance(session: Session, streams: ReadonlyMap<number, Step[]>) {
   }
   const advanced: { id: number; sequence: number }[] = [];
   for (const { ids, count, closedAt } of alike.values()) {
-    const closing = closedAt > 0 ? sql`, closed_sequence = sequence + ${closedAt}` : sql.empty();
-    const chosen = ids.length === 1 ? ids[0] : session.listOf(ids, "bigint");
-    const statement = sql`update nodes set sequence = sequence + ${count}${closing} where id in (${chosen}) returning id, sequence`;
+    const isUsual = ids.length === 1 && closedAt === 0;
+    const statement = isUsual
+      ? sql`update nodes set sequence = sequence + ${count} where id = ${ids[0]} returning id, sequence`
+      : sql`update nodes set sequence = sequence + ${count},
+          closed_sequence = ${closedAt > 0 ? sql`sequence + ${closedAt}` : sql`closed_sequence`}
+          where id in (${session.listOf(ids, "bigint")}) returning id, sequence`;
     advanced.push(...(await session.query<(typeof advanced)[number]>(statement)));
   }
   return advanced;

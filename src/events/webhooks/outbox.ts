@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { sql } from "drizzle-orm";
 import type { Change, Transaction } from "../../catalog/catalog.ts";
-import { prepared, type Session } from "../../catalog/database.ts";
+import type { Session } from "../../catalog/database.ts";
 import { labelOf } from "../../catalog/labels.ts";
 import { isBelow, type Node } from "../../catalog/nodes.ts";
 import type { Tables } from "../../catalog/schema/tables.ts";
@@ -14,13 +14,11 @@ export type DeliveryRow = Tables["deliveries"]["$inferSelect"];
 
 type Listener = Pick<WebhookRow, "id" | "path" | "events">;
 
-const anyWebhook = prepared(({ orm, tables: { webhooks } }) =>
-  orm.select({ id: webhooks.id }).from(webhooks).limit(1).prepare(),
-);
+const ANY_WEBHOOK = sql`select 1 from webhooks limit 1`;
 
 /** Stores a delivery of each change for each webhook that wants it. Returns whether there were any. */
 export async function recordDeliveries(transaction: Transaction, mount: Mount, time: number) {
-  if ((await anyWebhook(transaction).execute()).length === 0) return false;
+  if ((await transaction.query(ANY_WEBHOOK)).length === 0) return false;
   const changes = transaction.changes.filter((change) => !isFleeting(change));
   const paths = transaction.listOf([...new Set(changes.flatMap(({ node }) => pathsDownTo(node)))], "text");
   // The lock keeps a webhook from being deleted before its deliveries are in.
@@ -50,7 +48,6 @@ export async function recordDeliveries(transaction: Transaction, mount: Mount, t
       .slice(1, -1)
       .map((path) => labels.get(path) ?? { tags: [] });
     return {
-      ...pendingFrom(time),
       webhookId,
       eventId: randomUUID().replaceAll("-", ""),
       type: EVENT_TYPES[change.type],
@@ -58,6 +55,7 @@ export async function recordDeliveries(transaction: Transaction, mount: Mount, t
       nodeId: node.id,
       path: node.path,
       labels: JSON.stringify([...lineage, labelOf(node)]),
+      ...pendingFrom(time),
     };
   });
   await transaction.insertMany(transaction.tables.deliveries, rows);
@@ -66,8 +64,15 @@ export async function recordDeliveries(transaction: Transaction, mount: Mount, t
 
 /** The columns of a delivery that has yet to be tried. */
 export function pendingFrom(time: number) {
-  const untried = { outcome: "pending" as const, attempts: 0, statusCode: null, errorDetail: null };
-  return { ...untried, timeDue: time, timeCreated: time, timeSettled: null };
+  return {
+    outcome: "pending" as const,
+    attempts: 0,
+    statusCode: null,
+    errorDetail: null,
+    timeDue: time,
+    timeCreated: time,
+    timeSettled: null,
+  };
 }
 
 /** The paths of the root, of the node, and of all between. */

@@ -40,6 +40,11 @@ export function prepareRagged(body: Uint8Array, isJson: boolean, structure: Ragg
   return { files, size: rows.items.length / itemsize };
 }
 
+/** How many rows a zip of a ragged array says that it has. */
+export function rowsInZip(zip: Uint8Array): number {
+  return Number(Buffer.from(memberOf(unzip(zip), "length")).readBigUInt64BE());
+}
+
 /** Takes any nesting of Awkward's three kinds of list around plain numbers. */
 export function raggedFromZip(zip: Uint8Array, structure: RaggedStructure, length: number): RaggedRows {
   const members = unzip(zip);
