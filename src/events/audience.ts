@@ -3,6 +3,7 @@ import type { Auth, Caller, Scope } from "../auth/scopes.ts";
 import { labelOf } from "../catalog/labels.ts";
 import { keysOf, nearestNode, nodeById } from "../catalog/nodes.ts";
 import type { Label } from "../model/label.ts";
+import { servedKeysOf } from "../tree/mounts.ts";
 import type { Mount, Tree } from "../tree/tree.ts";
 import type { DeliveryRow } from "./webhooks/outbox.ts";
 
@@ -53,7 +54,7 @@ export class Audience {
 
   /** Undefined if the node is gone, even if another has taken its path. */
   private async allowsIfThere(caller: Caller, scopes: readonly Scope[], mount: Mount, { nodeId, path }: Named) {
-    const isAllowed = await this.tree.allows(caller, scopes, [...mount.keys, ...keysOf({ path })]);
+    const isAllowed = await this.tree.allows(caller, scopes, servedKeysOf(mount, { path }));
     return (await nodeById(mount.catalog.reader, nodeId)) ? isAllowed : undefined;
   }
 
@@ -63,7 +64,7 @@ export class Audience {
     if (!grants(labels.at(-1)) || !labels.every((label) => label.isPassage || grants(label))) return false;
     const above = await nearestNode(mount.catalog.reader, keysOf({ path }).slice(0, -1));
     // A passage may have shown only for the sake of the deleted node.
-    return labelOf(above).isPassage || this.tree.allows(caller, SEEING, [...mount.keys, ...keysOf(above)]);
+    return labelOf(above).isPassage || this.tree.allows(caller, SEEING, servedKeysOf(mount, above));
   }
 }
 

@@ -4,7 +4,7 @@ import type { Feed } from "../events/feed.ts";
 import type { DeliveryRow, WebhookRow } from "../events/webhooks/outbox.ts";
 import { invalid, isBeamtileError, notFound } from "../model/errors.ts";
 import { JsonText } from "../model/json-write.ts";
-import { servedKeysOf } from "../tree/mounts.ts";
+import { partsOf, servedKeysOf } from "../tree/mounts.ts";
 import { isUnder } from "../tree/view.ts";
 import { inCatalog } from "../writing/writer.ts";
 import type { Context, Services } from "./context.ts";
@@ -22,7 +22,7 @@ export function webhookRoutes(services: Services): Route[] {
   async function register(c: Context) {
     const { mount, node, keys } = inCatalog(await locate(c, services));
     const registration = (await import("../events/webhooks/requests.ts")).parseRegistration(await jsonBody(c));
-    if (tree.mounts.some((other) => isUnder(other.keys, keys))) {
+    if (partsOf(tree.mounts).some((other) => isUnder(other.keys, keys))) {
       throw invalid(`A webhook cannot span catalogs, and there are others below this node. Register it on each.`);
     }
     const caller = c.get("caller");
@@ -92,7 +92,7 @@ export function webhookRoutes(services: Services): Route[] {
       methods: ["GET"],
       path: `${API}/webhooks/history/:id`,
       scopes: SCOPES_OF.history,
- summary: "A webhook's latest deliveries, newest first.",
+      summary: "A webhook's latest deliveries, newest first.",
       parameters: { limit: `How many: ${DEFAULT_HISTORY} by default, ${MAX_HISTORY} at most.` },
       async handle(c) {
         const limit = integerParameter(c, "limit", 1, MAX_HISTORY) ?? DEFAULT_HISTORY;
@@ -109,7 +109,7 @@ export function webhookRoutes(services: Services): Route[] {
       methods: ["POST"],
       path: `${API}/webhooks/redeliver/:id`,
       scopes: ["write:webhooks", ...SCOPES_OF.history],
- summary: "Sends a delivery's event again, with the same event id, as a new delivery.",
+      summary: "Sends a delivery's event again, with the same event id, as a new delivery.",
       async handle(c) {
         const [feed, id] = feedOf(c, "delivery");
         const found = await feed.webhooks.delivery(id);

@@ -6,7 +6,9 @@ export class Alarm {
   private timer: ReturnType<typeof setTimeout> | undefined;
   private isRung = false;
   private isStopped = false;
+  private isFailing = false;
 
+  /** A chore that fails runs again after `retryMs`. Of failures in a row, `onError` hears of the first. */
   constructor(
     private readonly chore: () => Promise<number | undefined>,
     private readonly onError: (error: unknown) => void,
@@ -31,12 +33,14 @@ export class Alarm {
     let next: number | undefined;
     while (this.isRung && !this.isStopped) {
       this.isRung = false;
-      next = await Promise.resolve()
-        .then(this.chore)
-        .catch((error) => {
-          if (!this.isStopped) this.onError(error);
-          return Date.now() + this.retryMs;
-        });
+      try {
+        next = await Promise.resolve().then(this.chore);
+        this.isFailing = false;
+      } catch (error) {
+        if (!this.isStopped && !this.isFailing) this.onError(error);
+        this.isFailing = true;
+        next = Date.now() + this.retryMs;
+      }
     }
     this.running = undefined;
     if (next === undefined || this.isStopped) return;

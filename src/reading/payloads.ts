@@ -35,7 +35,9 @@ export async function payloadAsJson(
     return joined(listsAsJson({ family, structure: part, read: () => raggedFromZip(payload, part, length) }));
   }
   const { schema, batches } = readArrowBody(payload);
-  return joined(tableAsJson(tableFromArrow(new Table(schema, batches))));
+  // An index that pandas added by itself is no part of the data.
+  const columns = schema.names.filter((name) => !/^__index_level_\d+__$/.test(String(name)));
+  return joined(tableAsJson(tableFromArrow(new Table(schema, batches).select(columns))));
 }
 
 /** A whole table as an Arrow file, unless that is larger than `maxBytes`. */

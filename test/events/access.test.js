@@ -12,7 +12,6 @@ const TAGS = {
   tags: {
     ours: { users: ["alice", "boss"].map((name) => ({ name, scopes: SCOPES })) },
     theirs: { users: [{ name: "bob", scopes: SCOPES }] },
-    open: { auto_tags: [{ name: "public" }] },
   },
 };
 

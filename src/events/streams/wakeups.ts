@@ -48,8 +48,9 @@ export class Wakeups {
     this.telling.ring();
   }
 
-  stop(): Promise<void> {
-    return this.telling.stop();
+  async stop(): Promise<void> {
+    await this.telling.stop();
+    if (this.untold.size > 0) await this.tellPeers().catch(() => {});
   }
 
   private wake(streamIds: readonly number[]): void {
