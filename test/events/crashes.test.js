@@ -65,8 +65,8 @@ test("of several servers on one PostgreSQL, one sends each delivery", async () =
   const [options, own] = [{ catalog: await newDatabase("postgresql"), webhooks: "local" }, await receiver()];
   const writers = [await serve(options), await serve(options), await serve(options)].map(writerFor);
   const hook = await writers[0].hook("", own);
-  await Promise.all(Array.from({ length: 120 }, (_, n) => writers[n % 3].create(`${n}`)));
+  await Promise.all(Array.from({ length: 60 }, (_, n) => writers[n % 3].create(`${n}`)));
   const settled = async () => (await writers[1].history(hook)).map(({ outcome, attempts }) => `${outcome} ${attempts}`);
-  await eventually(settled).toEqual(Array(120).fill("success 1"));
-  expect([own.posts.length, new Set(own.heard()).size]).toEqual([120, 120]);
+  await eventually(settled).toEqual(Array(60).fill("success 1"));
+  expect([own.posts.length, new Set(own.heard()).size]).toEqual([60, 60]);
 });

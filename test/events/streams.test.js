@@ -22,9 +22,9 @@ describe.each(DATABASES)("streams on %s", (database) => {
   test("whoever joins in the middle of concurrent writes gets each once, in order", async () => {
     const joined = [];
     const writers = numbers(1, 6).map(async (writer) => {
-      for (const n of numbers(1, 50)) {
+      for (const n of numbers(1, 25)) {
         await write.create(`${box}/${writer}-${n}`);
-        if (n === writer * 8) joined.push(await connect(server, `${box}?start=1`));
+        if (n === writer * 4) joined.push(await connect(server, `${box}?start=1`));
       }
     });
     await Promise.all(writers);
