@@ -1,4 +1,5 @@
 // npm test [-- vitest's arguments]: installs what is missing, then lints, checks types by building, and tests.
+import { ensureChromium } from "./lib/chromium.js";
 import { ensurePython } from "./lib/python.js";
 import { runTool } from "./lib/run.js";
 import { build, ensureInstalled } from "./lib/setup.js";
@@ -6,6 +7,7 @@ import { ensureSlapd } from "./lib/slapd.js";
 
 ensureInstalled();
 ensurePython();
+ensureChromium();
 ensureSlapd();
 runTool("biome", ["ci", "--error-on-warnings", "."]);
 build();

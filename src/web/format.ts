@@ -35,11 +35,6 @@ export function durationText(seconds: number): string {
   return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
-export function bytesText(bytes: number): string {
-  const power = Math.min(5, Math.max(0, Math.floor(Math.log10(bytes) / 3)));
-  return `${Number((bytes / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB", "TB", "PB"][power]}`;
-}
-
 const FIELD_NAMES: Record<string, string> = {
   "run.number": "Number",
   "run.title": "Title",

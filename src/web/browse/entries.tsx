@@ -1,4 +1,7 @@
 import type { AnyNode } from "../../client/index.ts";
+import { sizeOf } from "../../model/dtype.ts";
+import { arrayCells } from "../../serializers/array/cells.ts";
+import { useLoaded } from "../state/use-loaded.ts";
 import { isRun, textAt, valueAt } from "../data/metadata.ts";
 import { contentText, fieldName } from "../format.ts";
 import { Grid } from "../parts/controls.tsx";
@@ -9,6 +12,8 @@ import { go, nodeHref } from "../state/address.ts";
 /** A column that is no metadata: what the node holds. */
 export const CONTENT = "(content)";
 export const RUN_COLUMNS = ["run.number", "run.title", "run.start_time", "run.duration", "run.proposal"];
+
+const MOST_BYTES_INLINE = 2048;
 
 export const columnName = (column: string) => (column === CONTENT ? "Content" : fieldName(column));
 
@@ -100,8 +105,16 @@ function isOnRow({ target }: MouseEvent): boolean {
   return !(target as Element).closest("a, button, input, .pick") && getSelection()?.isCollapsed !== false;
 }
 
+/** Much of a NeXus file is single values, which are worth more in the list than a click away. */
 function Content({ node }: { node: AnyNode }) {
   const detail = textAt(node, "NX_class") ?? textAt(node, "units");
+  const isSingle = node.structureFamily === "array" && sizeOf(node.shape) === 1 && node.dtype.itemsize <= MOST_BYTES_INLINE;
+  const { value } = useLoaded(async (signal) => {
+    if (!isSingle) return undefined;
+    const { bytes } = await node.export("application/octet-stream", { signal });
+    return arrayCells(bytes, node.dtype).text(0);
+  }, [isSingle]);
+  if (value) return <span title={value}>{value} <span class="muted">{detail}</span></span>;
   return <span class="muted">{[contentText(node), detail].filter(Boolean).join(" · ")}</span>;
 }
 

@@ -86,8 +86,10 @@ function FacetGroup({ path, facet, isAdded }: { path: string; facet: Facet[]; is
       .toSorted((a, b) => b.count - a.count)
       .map(({ value, count }) => [stringifyJson(value), count]),
   );
-  const values = [...new Set([...[...counts.keys()].slice(0, limit), ...chosen])];
-  if (values.length === 0 && !isAdded) return null;
+  const listed = counts.size === limit + 1 ? counts.size : limit;
+  const values = [...new Set([...[...counts.keys()].slice(0, listed), ...chosen])];
+  const offersChoice = counts.size > 0 && facet.length > 1;
+  if (!offersChoice && chosen.length === 0 && !isAdded) return null;
   const remove = () => {
     const cleared = Object.fromEntries(["is", "from", "to"].map((kind) => [`${kind}.${path}`, undefined]));
     change({ ...cleared, by: parameters.getAll("by").filter((each) => each !== path), start: undefined });
@@ -111,7 +113,7 @@ function FacetGroup({ path, facet, isAdded }: { path: string; facet: Facet[]; is
           <small>{countText(counts.get(value) ?? 0)}</small>
         </Check>
       ))}
-      {counts.size > limit && (
+      {counts.size > listed && (
         <button type="button" class="link" onClick={() => setLimit(limit + MANY)}>
           {countText(counts.size - limit)} more
         </button>

@@ -7,7 +7,7 @@ import { Icon } from "../parts/icons.tsx";
 import { Await, Empty } from "../parts/notices.tsx";
 import { Share } from "../share/share.tsx";
 import { adjust, change, hrefWith, nodeHref, pageHref, useParameters } from "../state/address.ts";
-import { indexing } from "../state/heartbeat.ts";
+import { indexChanges, indexing } from "../state/heartbeat.ts";
 import { useStore } from "../state/store.ts";
 import { useLoaded } from "../state/use-loaded.ts";
 import { filteredPaths, isSearching, NEWEST_FIRST, onlyRuns, queriesOf, searchOf, withoutSearch } from "./criteria.ts";
@@ -32,7 +32,8 @@ export function Listing({ node, revision: ownRevision, allRuns = false }: Listin
   const searching = isSearching(parameters);
   const isDeep = allRuns || searching;
   // A folder's stream tells nothing of what is deeper down.
-  const revision = [ownRevision, useStore(indexing)];
+  const indexed = useStore(indexChanges);
+ const revision = [ownRevision, isFolder(node) && indexed];
   const start = indexIn(parameters.get("start"));
   const below = allRuns ? onlyRuns(node.deep()) : node.deep();
   const [showsFilters, setShowsFilters] = useState(false);
@@ -134,7 +135,7 @@ export async function usualOrderOf(node: Container, isDeep: boolean, signal: Abo
 function usualColumnsOf(nodes: readonly AnyNode[], parameters: URLSearchParams): string[] {
   const inUse = RUN_COLUMNS.filter((path) => nodes.some(({ metadata }) => valueAt(metadata, path) !== undefined));
   const filtered = [...parameters.getAll("by"), ...filteredPaths(parameters, "from", "to")];
-  return [...new Set([...inUse, ...filtered, ...(nodes.every(isRun) ? [] : [CONTENT])])];
+  return [...new Set([...inUse, ...filtered, ...(2 * nodes.filter(isRun).length > nodes.length ? [] : [CONTENT])])];
 }
 
 function Nothing({ node, allRuns }: { node: Container; allRuns: boolean }) {

@@ -11,6 +11,7 @@ import { useRevision } from "../state/live.ts";
 import { loginHref } from "../state/login.ts";
 import { client } from "../state/session.ts";
 import { useLoaded } from "../state/use-loaded.ts";
+import { Neighbours } from "./neighbours.tsx";
 import { PlotView, Tabs, tabsOfNode } from "./tabs.tsx";
 
 const FACTS = ["instrument", "number", "start_time", "duration", "sample", "proposal", "cycle", "periods"].map(
@@ -93,6 +94,7 @@ function Heading({ node, onChange }: { node: AnyNode; onChange(): void }) {
         ))}
         <div class="actions">
           <ExtensionActions node={node} onDone={onChange} />
+<Neighbours node={node} />
         </div>
       </div>
       {facts.length > 0 && (

@@ -11,9 +11,10 @@ export interface Quantity {
   units?: string | undefined;
 }
 
-/** One dimension of a signal. Without a node, its positions are 0, 1, 2, ... */
+/** One dimension of a signal. Without a node, its positions count up from `first`, or from 0. */
 export interface Axis extends Quantity {
-  length: number;
+ length: number;
+ first?: number;
   node?: ArrayNode | undefined;
 }
 
@@ -27,7 +28,7 @@ export interface Signal extends Quantity {
   notes: string[];
 }
 
-export const labelOf = ({ name, units }: Quantity) => (units ? `${name} (${UNIT_SIGNS.get(units) ?? units})` : name);
+export const labelOf = ({ name, units }: Quantity) => (units && units !== name ? `${name} (${UNIT_SIGNS.get(units) ?? units})` : name);
 
 const UNIT_SIGNS = new Map([
   ["microsecond", "µs"],

@@ -1,6 +1,6 @@
 import type { ArrayNode, Reduction } from "../../client/index.ts";
 import type { Pick } from "./layout.ts";
-import { numbersOf, type Range } from "./numbers.ts";
+import { extentOf, numbersOf, type Range } from "./numbers.ts";
 import type { Axis } from "./signal.ts";
 
 /** The indices `start:stop` of one dimension, of which each `size` make one point on the screen. */
@@ -25,13 +25,10 @@ export const within = (span: Span, points: number): Span => ({
 });
 
 /** An axis's value at the first index of each point. */
-export async function positionsOf(
-  { node }: Axis,
-  span: Span,
-  signal: AbortSignal,
+export async function positionsOf({ node, first = 0 }: Axis, span: Span, signal: AbortSignal | undefined,
   notes?: string[],
 ): Promise<Float64Array> {
-  if (!node) return new Float64Array(pointsIn(span)).map((_, at) => span.start + at * span.size);
+  if (!node) return new Float64Array(pointsIn(span)).map((_, at) => first + span.start + at * span.size);
   return numbersOf(await node.read(`${span.start}:${span.stop}:${span.size}`, { signal }), notes);
 }
 
@@ -49,14 +46,15 @@ export function directionOf(values: Float64Array): number {
 }
 
 /** The indices that lie in a range, and one to each side. All of them, if the axis is in no order. */
-export async function spanOf(axis: Axis, range: Range | undefined, signal: AbortSignal): Promise<Span> {
+export async function spanOf(axis: Axis, range: Range | undefined, signal?: AbortSignal): Promise<Span> {
   let span = wholeOf(axis);
   if (!range) return span;
   const bounded = (start: number, stop: number): Span => {
     const first = Math.max(span.start, Math.min(start, span.stop - 2));
     return { start: first, stop: Math.min(span.stop, Math.max(stop, first + 2)), size: 1 };
   };
-  if (!axis.node) return bounded(Math.floor(range[0]), Math.ceil(range[1]) + 1);
+  const { first: offset = 0 } = axis;
+if (!axis.node) return bounded(Math.floor(range[0] - offset), Math.ceil(range[1] - offset) + 1);
   // A long axis is searched through samples of it, each time in a narrower part.
   for (;;) {
     const sampled = within(span, AXIS_SAMPLES);
@@ -69,6 +67,14 @@ export async function spanOf(axis: Axis, range: Range | undefined, signal: Abort
     span = bounded(span.start + before * sampled.size, after < 0 ? span.stop : span.start + after * sampled.size + 1);
     if (sampled.size === 1 || lengthOf(span) > 16 * sampled.size) return span;
   }
+}
+
+/** On a long axis that is in no order, the nearest of evenly spread samples. */
+export async function indexNearest(axis: Axis, value: number): Promise<number> {
+  const span = within(await spanOf(axis, [value, value]), 64 * AXIS_SAMPLES);
+  const distances = (await positionsOf(axis, span, undefined)).map((position) => Math.abs(position - value));
+  const [least = 0] = extentOf([distances], false) ?? [];
+  return span.start + span.size * Math.max(0, distances.indexOf(least));
 }
 
 /** For each dimension of an array: an index, the sum over it, or a span. */

@@ -41,7 +41,7 @@ const FONT_FAMILY = '"Inter Variable", system-ui, sans-serif';
 const AXIS_HEIGHT = 70;
 
 export const chartHeight = (isShort = false) =>
-  Math.max(280, Math.min(innerWidth, isShort ? 0.45 * innerHeight : innerHeight - 390));
+  Math.max(280, Math.min(innerWidth, isShort ? 0.42 * innerHeight : innerHeight - 390));
 
 export const ZOOM_OUT = { xr: undefined, yr: undefined };
 
@@ -224,8 +224,8 @@ function axisOf(scale: Scale, size: number, space: number, colour: Frame["colour
     texts = ticks.map(({ text }) => text);
     return ticks.map(({ value }) => value);
   };
-  // uPlot draws no axis unless one of its own steps fits the range, and it has none for very small or large values.
-  const incrs = [(scale.range[1] - scale.range[0]) / 2];
+  // uPlot draws no ticks unless it finds a step that is wide enough and has few decimals, though `splits` ignores it.
+  const incrs = [10 + Math.ceil(scale.range[1] - scale.range[0])];
   return { ...look, splits, incrs, space: 1, filter: (_, values) => values, values: () => texts };
 }
 

@@ -12,6 +12,8 @@ export interface Curve {
   errors?: Float64Array | undefined;
   /** `held` keeps each value until the next, as a log does. `joined` is a line with its points marked. */
   style: "line" | "points" | "joined" | "histogram" | "held";
+  /** Where the last value stops being held. */
+  until?: number | undefined;
 }
 
 export function centreOf({ x, style }: Curve, at: number): number {
@@ -42,7 +44,7 @@ export function drawCurve(frame: Frame, curve: Curve, colour: string, scales: { 
       if (goesOn) line.lineTo(left, top);
       else line.moveTo(left, top);
       if (low) line.lineTo(left, toY(low[at] as number));
-      else if (style === "histogram" || style === "held") line.lineTo(toX(x[at + 1] ?? (x[at] as number)), top);
+      else if (style === "histogram" || style === "held") line.lineTo(toX(x[at + 1] ?? Math.max(x[at] as number, curve.until ?? Number.NEGATIVE_INFINITY)), top);
     }
     const isAlone = !goesOn && !isPlaced(at + 1) && style !== "histogram";
     if (style === "points" || style === "joined" || isAlone || (style === "held" && y.length <= 100)) {

@@ -187,12 +187,14 @@ function drawBar({ context, box, ratio, colour, font }: Frame, z: Scale, palette
   context.drawImage(canvasOf(palette.toReversed(), 1), left, box.top, 12 * ratio, box.height);
   Object.assign(context, { fillStyle: colour("muted"), font, textAlign: "left", textBaseline: "middle" });
   const fraction = fractionOf(z);
-  for (const { value, text } of ticksOf(z, box.height / ratio / 55)) {
+  const ticks = ticksOf(z, box.height / ratio / 55);
+  const width = Math.min(52 * ratio, Math.max(0, ...ticks.map(({ text }) => context.measureText(text).width)));
+  for (const { value, text } of ticks) {
     const top = box.top + (1 - fraction(value)) * box.height;
     context.fillRect(left + 12 * ratio, top, 3 * ratio, ratio);
     context.fillText(text, left + 18 * ratio, top, 52 * ratio);
   }
-  context.translate(left + 80 * ratio, box.top + box.height / 2);
+  context.translate(left + width + 30 * ratio, box.top + box.height / 2);
   context.rotate(-Math.PI / 2);
   context.textAlign = "center";
   context.fillText(z.label, 0, 0, box.height);

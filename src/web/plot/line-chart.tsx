@@ -68,7 +68,7 @@ export function LineChart({
   const isLogX = !figure.x.isTime && isOn(parameters, "logx", figure.x.isLog);
   const isLogY = isOn(parameters, "logy", figure.y.isLog);
   const wholeX = extentOf(
-    curves.map(({ x }) => x),
+    curves.flatMap(({ x, until = Number.NaN }) => [x, [until]]),
     isLogX,
   );
   const xRange = rangeIn(parameters.get("xr"), isLogX) ?? (wholeX && padded(wholeX, isLogX, 0.015));

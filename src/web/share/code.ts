@@ -12,7 +12,8 @@ interface Server {
 const quoted = (text: string) => JSON.stringify(text);
 
 function python(subject: Subject, { url }: Server): string {
-  const node = `client${subject.node.path.map((key) => `[${quoted(key)}]`).join("")}`;
+  const { path } = subject.node;
+ const node = path.length > 0 ? `client[${quoted(path.join("/"))}]` : "client";
   const get = (address: string) => `client.context.http_client.get(${quoted(address)}).raise_for_status()`;
   const program = (line: string, imports = "") =>
     `${imports}from tiled.client import from_uri\n\nclient = from_uri(${quoted(url)})\ndata = ${line}`;

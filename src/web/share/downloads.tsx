@@ -3,9 +3,10 @@ import { client, hasSession } from "../state/session.ts";
 import { useAction } from "../state/use-loaded.ts";
 import { type Subject, urlOf } from "./subject.ts";
 
+/** In the order in which they are offered, after any that a plugin adds. */
 const NAMES: Record<string, string> = {
   csv: "CSV",
-  text: "Text",
+  txt: "Text",
   xlsx: "Excel",
   json: "JSON",
   npy: "NumPy",
@@ -17,7 +18,9 @@ const NAMES: Record<string, string> = {
   tiff: "TIFF",
   html: "HTML",
   ort: "ORSO",
-  bin: "Raw bytes",
+  jsonl: "JSON lines",
+ bin: "Raw bytes",
+ blosc: "Blosc",
 };
 const WITHOUT_ALIAS: Record<string, string> = {
   "application/octet-stream": "bin",
@@ -70,12 +73,13 @@ function offersFor(subject: Subject): Offer[] {
   const { formats, aliases } = client.about;
   const offers = (mediaTypes: readonly string[], urlFor: (format: string) => string) => {
     const extensions = new Map(Object.values(aliases).flatMap(Object.entries<string[]>));
-    return mediaTypes.flatMap((type) => {
-      const extension = extensions.get(type)?.[0] ?? WITHOUT_ALIAS[type];
+    const found = mediaTypes.flatMap((type) => {
+ const extension = extensions.get(type)?.[0]?.replace(/^text$/, "txt") ?? WITHOUT_ALIAS[type];
       // Several media types may be one format. Tiled's `xls` is CSV by another name.
       if (!extension || extension === "xls") return [];
-      return [{ name: NAMES[extension] ?? type.replace(/^.*\/(x-)?/, ""), extension, url: urlFor(type) }];
-    });
+      return [{ name: NAMES[extension] ?? type.replace(/^.*\/(x-)?/, ""), extension, url: urlFor(type) }]; });
+ const order = Object.keys(NAMES);
+ return found.toSorted((a, b) => order.indexOf(a.extension) - order.indexOf(b.extension));
   };
   switch (subject.kind) {
     case "analysis": {

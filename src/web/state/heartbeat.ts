@@ -6,6 +6,8 @@ const BUSY_MS = 1000;
 const QUIET_MS = 4000;
 
 export const indexing = new Store<IndexingStatus | undefined>(undefined);
+/** Goes up when files have come or gone. */
+export const indexChanges = new Store(0);
 export const isConnected = new Store(true);
 /** Goes up when the server is back, so that what failed is tried again. */
 export const recoveries = new Store(0);
@@ -15,7 +17,9 @@ export async function beat(): Promise<void> {
   if (!document.hidden) {
     const reached = await client.indexing().then(
       (status) => {
-        if (JSON.stringify(status) !== JSON.stringify(indexing.value)) indexing.set(status);
+        if (JSON.stringify(status) === JSON.stringify(indexing.value)) return true;
+ if (indexing.value) indexChanges.set(indexChanges.value + 1);
+ indexing.set(status);
         return true;
       },
       (error) => !isOutage(error),

@@ -44,8 +44,10 @@ export function useLoaded<Value>(
         (error) => ({ error }),
       );
       if (stopper.signal.aborted) return;
-      if (isOutage(settled.error)) isConnected.set(false);
-      setOutcome({ ...settled, request });
+      const isCutOff = isOutage(settled.error);
+      if (isCutOff) isConnected.set(false);
+      // What is on screen is still the answer to this request, and the banner says that it may be out of date.
+      setOutcome((shown) => (isCutOff && shown.request === request ? shown : { ...settled, request }));
       isRunning = false;
       return refresh();
     }

@@ -14,6 +14,9 @@ import { figureOfResults, plottedColumnsOf } from "./analysis-figure.ts";
 import { namesOf } from "./figures.ts";
 import { requiredOf, SchemaForm } from "./schema-form.tsx";
 
+/** With more, the plot makes room for them. */
+const MOST_VALUES_BELOW = 3;
+
 /** The analysis is in the parameter `analysis`, and its own parameters in `p.<name>`. */
 export function AnalysisView({ nodes, revision }: { nodes: AnyNode[]; revision: number }) {
   const parameters = useParameters();
@@ -107,7 +110,7 @@ export function AnalysisView({ nodes, revision }: { nodes: AnyNode[]; revision: 
           {({ missing, results, figure }) =>
             results ? (
               <>
-                {figure && <LineChart figure={figure} />}
+                {figure && <LineChart figure={figure} isShort={Object.keys(results[0]?.values ?? {}).length > MOST_VALUES_BELOW} />}
                 <Values names={names} results={results} />
               </>
             ) : (

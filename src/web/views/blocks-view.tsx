@@ -118,10 +118,8 @@ async function readBlocks(runs: AnyNode[], names: string[], parameters: URLSearc
       const table = (await run.get(["blocks", name], { signal }).catch(unlessAbsent))?.as("table");
       if (!table) return void notes.push(`${runNames[at]} has no block ${name}.`);
       const units = { time: "s", value: textAt(table, "units") ?? textAt(table, "units.value") ?? null };
-      return {
-        label,
-        table,
-        data: { ...(await resolve(table, table.path, { signal: "value", axes: ["time"], units }, signal)), name },
+      const duration = valueAt(run.metadata, "run.duration");
+ return { label, table, until: typeof duration === "number" ? duration : undefined, data: { ...(await resolve(table, table.path, { signal: "value", axes: ["time"], units }, signal)), name },
       };
     }),
   );
@@ -142,9 +140,10 @@ async function readBlocks(runs: AnyNode[], names: string[], parameters: URLSearc
     parameters,
     signal,
   );
-  const figure: Figure = {
+  const isWhole = (at: number) => read.curves[at]?.y.length === plotted[at]?.data.node.shape[0];
+ const figure: Figure = {
     ...read,
-    curves: read.curves.map((curve) => (curve.low || curve.style === "points" ? curve : { ...curve, style: "held" })),
+    curves: read.curves.map((curve, at) => (curve.low || curve.style === "points" ? curve : { ...curve, style: "held", until: isWhole(at) ? plotted[at]?.until : undefined })),
     x: { label: "time from the start (s)" },
     notes: [...read.notes, ...notes],
   };

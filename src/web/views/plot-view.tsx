@@ -1,3 +1,4 @@
+import type { ComponentChildren } from "preact";
 import type { AnyNode } from "../../client/index.ts";
 import { type Layout, layoutOf, type Mode } from "../data/layout.ts";
 import { isPlottable } from "../data/numbers.ts";
@@ -7,7 +8,7 @@ import { Await, Empty } from "../parts/notices.tsx";
 import { ZOOM_OUT } from "../plot/chart.tsx";
 import { change, useParameters } from "../state/address.ts";
 import { useLoaded } from "../state/use-loaded.ts";
-import { Dimensions } from "./dimensions.tsx";
+import { AxisChoice, Sliders } from "./dimensions.tsx";
 import { LinesPanel, MapPanel } from "./plot-panels.tsx";
 import { ValuesPanel } from "./values-panel.tsx";
 
@@ -33,8 +34,8 @@ export interface PanelProps {
   layout: Layout;
   revision: number;
   /** The start of the toolbar, and what goes under it. */
-  tools: preact.ComponentChildren;
-  sliders: preact.ComponentChildren;
+  tools: ComponentChildren;
+ sliders: ComponentChildren;
 }
 
 function Signals({ signals, revision }: { signals: Signal[]; revision: number }) {
@@ -63,9 +64,8 @@ function Signals({ signals, revision }: { signals: Signal[]; revision: number })
           label="Show as"
           value={layout.mode}
           options={layout.modes.map((mode) => [mode, MODE_NAMES[mode]])}
-          onChange={(as) => change({ ...ZOOM_OUT, as, logx: undefined, logy: undefined })}
-        />
-      )}
+          onChange={(as) => change({ ...ZOOM_OUT, as, logx: undefined, logy: undefined })} /> )}
+{!unfit && <AxisChoice data={first} layout={layout} />}
     </div>
   );
   if (unfit) {
@@ -89,7 +89,7 @@ function Signals({ signals, revision }: { signals: Signal[]; revision: number })
       layout={layout}
       revision={revision}
       tools={tools}
-      sliders={<Dimensions data={first} layout={layout} />}
+      sliders={<Sliders data={first} layout={layout} />}
     />
   );
 }
