@@ -1,13 +1,13 @@
 import type { AnyNode } from "../../client/index.ts";
 import { sizeOf } from "../../model/dtype.ts";
 import { arrayCells } from "../../serializers/array/cells.ts";
-import { useLoaded } from "../state/use-loaded.ts";
 import { isRun, textAt, valueAt } from "../data/metadata.ts";
 import { contentText, fieldName } from "../format.ts";
 import { Grid } from "../parts/controls.tsx";
 import { Field } from "../parts/extended.tsx";
 import { Icon, type IconName } from "../parts/icons.tsx";
 import { go, nodeHref } from "../state/address.ts";
+import { useLoaded } from "../state/use-loaded.ts";
 
 /** A column that is no metadata: what the node holds. */
 export const CONTENT = "(content)";
@@ -108,13 +108,22 @@ function isOnRow({ target }: MouseEvent): boolean {
 /** Much of a NeXus file is single values, which are worth more in the list than a click away. */
 function Content({ node }: { node: AnyNode }) {
   const detail = textAt(node, "NX_class") ?? textAt(node, "units");
-  const isSingle = node.structureFamily === "array" && sizeOf(node.shape) === 1 && node.dtype.itemsize <= MOST_BYTES_INLINE;
-  const { value } = useLoaded(async (signal) => {
-    if (!isSingle) return undefined;
-    const { bytes } = await node.export("application/octet-stream", { signal });
-    return arrayCells(bytes, node.dtype).text(0);
-  }, [isSingle]);
-  if (value) return <span title={value}>{value} <span class="muted">{detail}</span></span>;
+  const isSingle =
+    node.structureFamily === "array" && sizeOf(node.shape) === 1 && node.dtype.itemsize <= MOST_BYTES_INLINE;
+  const { value } = useLoaded(
+    async (signal) => {
+      if (!isSingle) return undefined;
+      const { bytes } = await node.export("application/octet-stream", { signal });
+      return arrayCells(bytes, node.dtype).text(0);
+    },
+    [isSingle],
+  );
+  if (value)
+    return (
+      <span title={value}>
+        {value} <span class="muted">{detail}</span>
+      </span>
+    );
   return <span class="muted">{[contentText(node), detail].filter(Boolean).join(" · ")}</span>;
 }
 

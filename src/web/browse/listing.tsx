@@ -33,7 +33,7 @@ export function Listing({ node, revision: ownRevision, allRuns = false }: Listin
   const isDeep = allRuns || searching;
   // A folder's stream tells nothing of what is deeper down.
   const indexed = useStore(indexChanges);
- const revision = [ownRevision, isFolder(node) && indexed];
+  const revision = [ownRevision, isFolder(node) && indexed];
   const start = indexIn(parameters.get("start"));
   const below = allRuns ? onlyRuns(node.deep()) : node.deep();
   const [showsFilters, setShowsFilters] = useState(false);

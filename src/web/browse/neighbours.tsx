@@ -17,7 +17,10 @@ export function Neighbours({ node }: { node: AnyNode }) {
       if (typeof number !== "number" || node.path.length === 0) return [];
       const parent = (await client.get(folder, { signal })).as("container");
       const nearest = (query: Query, order: string) => parent.search(query).sort(order).keys({ signal }).first();
-      return Promise.all([nearest(Key("run.number").lt(number), "-run.number"), nearest(Key("run.number").gt(number), "run.number")]);
+      return Promise.all([
+        nearest(Key("run.number").lt(number), "-run.number"),
+        nearest(Key("run.number").gt(number), "run.number"),
+      ]);
     },
     [],
     useStore(indexChanges),

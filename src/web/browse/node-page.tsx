@@ -94,7 +94,7 @@ function Heading({ node, onChange }: { node: AnyNode; onChange(): void }) {
         ))}
         <div class="actions">
           <ExtensionActions node={node} onDone={onChange} />
-<Neighbours node={node} />
+          <Neighbours node={node} />
         </div>
       </div>
       {facts.length > 0 && (

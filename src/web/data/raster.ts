@@ -53,13 +53,13 @@ export async function readRaster(
     return [axis, await spanOf(axis, range, signal)] as const;
   };
   const [[x, inX], [y, inY]] = await Promise.all([prepare(across, request.x), prepare(down, request.y)]);
-  const isTooMuch = () => lengthOf(inX) * lengthOf(inY) > MOST_ITEMS_READ;
-  const isPartial = isTooMuch() && !request.showsAll && !request.x && !request.y;
+  const isPartial = x.length * y.length > MOST_ITEMS_READ && !request.showsAll && !(request.x && request.y);
   if (isPartial) {
-    inX.stop = Math.min(inX.stop, Math.floor(MOST_ITEMS_READ / Math.min(inY.stop, 4096)));
-    inY.stop = Math.min(inY.stop, Math.floor(MOST_ITEMS_READ / inX.stop));
+    const width = Math.min(x.length, Math.floor(MOST_ITEMS_READ / Math.min(y.length, 4096)));
+    if (!request.x) inX.stop = width;
+    if (!request.y) inY.stop = Math.min(y.length, Math.floor(MOST_ITEMS_READ / width));
   }
-  const isSampled = isTooMuch();
+  const isSampled = lengthOf(inX) * lengthOf(inY) > MOST_ITEMS_READ;
   const [columns, rows] = [
     { ...within(inX, request.width), isSampled },
     { ...within(inY, request.height), isSampled },

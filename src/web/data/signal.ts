@@ -13,8 +13,8 @@ export interface Quantity {
 
 /** One dimension of a signal. Without a node, its positions count up from `first`, or from 0. */
 export interface Axis extends Quantity {
- length: number;
- first?: number;
+  length: number;
+  first?: number;
   node?: ArrayNode | undefined;
 }
 
@@ -28,7 +28,8 @@ export interface Signal extends Quantity {
   notes: string[];
 }
 
-export const labelOf = ({ name, units }: Quantity) => (units && units !== name ? `${name} (${UNIT_SIGNS.get(units) ?? units})` : name);
+export const labelOf = ({ name, units }: Quantity) =>
+  units && units !== name ? `${name} (${UNIT_SIGNS.get(units) ?? units})` : name;
 
 const UNIT_SIGNS = new Map([
   ["microsecond", "µs"],
@@ -144,10 +145,9 @@ export async function resolve(
     if (axis && fits && "biufmM".includes(kindOf(axis)))
       return { ...quantityOf(axis, hint.axes[dimension]), length, node: axis };
     if (axis && length > 1) notes.push(`${axis.key} does not give one number for each position, so indices are shown.`);
-    return {
-      name: node.structure.dims?.[dimension] ?? (node.shape.length > 1 ? `axis ${dimension}` : "index"),
-      length,
-    };
+    const name = node.structure.dims?.[dimension] ?? (node.shape.length > 1 ? `axis ${dimension}` : "index");
+    // ISIS counts periods from 1, and so do the analyses.
+    return { name, length, first: name === "period" ? 1 : 0 };
   });
   const errorsFit = errors?.shape.join() === node.shape.join();
   if (errors && !errorsFit) notes.push(`${errors.key} has another shape than ${node.key}, so there are no error bars.`);

@@ -25,7 +25,10 @@ export const within = (span: Span, points: number): Span => ({
 });
 
 /** An axis's value at the first index of each point. */
-export async function positionsOf({ node, first = 0 }: Axis, span: Span, signal: AbortSignal | undefined,
+export async function positionsOf(
+  { node, first = 0 }: Axis,
+  span: Span,
+  signal: AbortSignal | undefined,
   notes?: string[],
 ): Promise<Float64Array> {
   if (!node) return new Float64Array(pointsIn(span)).map((_, at) => first + span.start + at * span.size);
@@ -54,7 +57,7 @@ export async function spanOf(axis: Axis, range: Range | undefined, signal?: Abor
     return { start: first, stop: Math.min(span.stop, Math.max(stop, first + 2)), size: 1 };
   };
   const { first: offset = 0 } = axis;
-if (!axis.node) return bounded(Math.floor(range[0] - offset), Math.ceil(range[1] - offset) + 1);
+  if (!axis.node) return bounded(Math.floor(range[0] - offset), Math.ceil(range[1] - offset) + 1);
   // A long axis is searched through samples of it, each time in a narrower part.
   for (;;) {
     const sampled = within(span, AXIS_SAMPLES);

@@ -17,8 +17,13 @@ export function Menu({ label, icon, children }: MenuProps) {
   const holder = useRef<HTMLDivElement>(null);
   const panel = useRef<HTMLDivElement>(null);
   useLayoutEffect(() => {
-    if (!isOpen || !panel.current) return;
-    panel.current.style.translate = `${Math.max(0, MARGIN - panel.current.getBoundingClientRect().left)}px`;
+    const element = panel.current;
+    if (!element) return;
+    const keepInWindow = new ResizeObserver(() => {
+      element.style.translate = "";
+      element.style.translate = `${Math.max(0, MARGIN - element.getBoundingClientRect().left)}px`;
+    });
+    keepInWindow.observe(element);
     const stopper = new AbortController();
     const closeFromOutside = ({ target }: Event) => holder.current?.contains(target as Node) || setOpen(false);
     const closeByKey = ({ key }: KeyboardEvent) => {
@@ -29,7 +34,10 @@ export function Menu({ label, icon, children }: MenuProps) {
     addEventListener("pointerdown", closeFromOutside, { signal: stopper.signal });
     addEventListener("focusin", closeFromOutside, { signal: stopper.signal });
     addEventListener("keydown", closeByKey, { signal: stopper.signal });
-    return () => stopper.abort();
+    return () => {
+      stopper.abort();
+      keepInWindow.disconnect();
+    };
   }, [isOpen]);
   return (
     <div class="menu" ref={holder}>

@@ -44,7 +44,8 @@ export function drawCurve(frame: Frame, curve: Curve, colour: string, scales: { 
       if (goesOn) line.lineTo(left, top);
       else line.moveTo(left, top);
       if (low) line.lineTo(left, toY(low[at] as number));
-      else if (style === "histogram" || style === "held") line.lineTo(toX(x[at + 1] ?? Math.max(x[at] as number, curve.until ?? Number.NEGATIVE_INFINITY)), top);
+      else if (style === "histogram" || style === "held")
+        line.lineTo(toX(x[at + 1] ?? Math.max(x[at] as number, curve.until ?? Number.NEGATIVE_INFINITY)), top);
     }
     const isAlone = !goesOn && !isPlaced(at + 1) && style !== "histogram";
     if (style === "points" || style === "joined" || isAlone || (style === "held" && y.length <= 100)) {

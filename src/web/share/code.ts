@@ -13,7 +13,7 @@ const quoted = (text: string) => JSON.stringify(text);
 
 function python(subject: Subject, { url }: Server): string {
   const { path } = subject.node;
- const node = path.length > 0 ? `client[${quoted(path.join("/"))}]` : "client";
+  const node = path.length > 0 ? `client[${quoted(path.join("/"))}]` : "client";
   const get = (address: string) => `client.context.http_client.get(${quoted(address)}).raise_for_status()`;
   const program = (line: string, imports = "") =>
     `${imports}from tiled.client import from_uri\n\nclient = from_uri(${quoted(url)})\ndata = ${line}`;

@@ -19,8 +19,8 @@ const NAMES: Record<string, string> = {
   html: "HTML",
   ort: "ORSO",
   jsonl: "JSON lines",
- bin: "Raw bytes",
- blosc: "Blosc",
+  bin: "Raw bytes",
+  blosc: "Blosc",
 };
 const WITHOUT_ALIAS: Record<string, string> = {
   "application/octet-stream": "bin",
@@ -74,12 +74,13 @@ function offersFor(subject: Subject): Offer[] {
   const offers = (mediaTypes: readonly string[], urlFor: (format: string) => string) => {
     const extensions = new Map(Object.values(aliases).flatMap(Object.entries<string[]>));
     const found = mediaTypes.flatMap((type) => {
- const extension = extensions.get(type)?.[0]?.replace(/^text$/, "txt") ?? WITHOUT_ALIAS[type];
+      const extension = extensions.get(type)?.[0]?.replace(/^text$/, "txt") ?? WITHOUT_ALIAS[type];
       // Several media types may be one format. Tiled's `xls` is CSV by another name.
       if (!extension || extension === "xls") return [];
-      return [{ name: NAMES[extension] ?? type.replace(/^.*\/(x-)?/, ""), extension, url: urlFor(type) }]; });
- const order = Object.keys(NAMES);
- return found.toSorted((a, b) => order.indexOf(a.extension) - order.indexOf(b.extension));
+      return [{ name: NAMES[extension] ?? type.replace(/^.*\/(x-)?/, ""), extension, url: urlFor(type) }];
+    });
+    const order = Object.keys(NAMES);
+    return found.toSorted((a, b) => order.indexOf(a.extension) - order.indexOf(b.extension));
   };
   switch (subject.kind) {
     case "analysis": {

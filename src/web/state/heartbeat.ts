@@ -18,8 +18,8 @@ export async function beat(): Promise<void> {
     const reached = await client.indexing().then(
       (status) => {
         if (JSON.stringify(status) === JSON.stringify(indexing.value)) return true;
- if (indexing.value) indexChanges.set(indexChanges.value + 1);
- indexing.set(status);
+        if (indexing.value) indexChanges.set(indexChanges.value + 1);
+        indexing.set(status);
         return true;
       },
       (error) => !isOutage(error),

@@ -81,7 +81,7 @@ export function AnalysisView({ nodes, revision }: { nodes: AnyNode[]; revision: 
         />
         <p class="hint">{analysis.description}</p>
         <SchemaForm
-          key={JSON.stringify([analysis.name, given])}
+          key={analysis.name}
           analysis={analysis}
           given={given}
           defaults={defaultsOf(analysis)}
@@ -110,7 +110,12 @@ export function AnalysisView({ nodes, revision }: { nodes: AnyNode[]; revision: 
           {({ missing, results, figure }) =>
             results ? (
               <>
-                {figure && <LineChart figure={figure} isShort={Object.keys(results[0]?.values ?? {}).length > MOST_VALUES_BELOW} />}
+                {figure && (
+                  <LineChart
+                    figure={figure}
+                    isShort={Object.keys(results[0]?.values ?? {}).length > MOST_VALUES_BELOW}
+                  />
+                )}
                 <Values names={names} results={results} />
               </>
             ) : (

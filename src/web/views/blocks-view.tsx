@@ -119,7 +119,11 @@ async function readBlocks(runs: AnyNode[], names: string[], parameters: URLSearc
       if (!table) return void notes.push(`${runNames[at]} has no block ${name}.`);
       const units = { time: "s", value: textAt(table, "units") ?? textAt(table, "units.value") ?? null };
       const duration = valueAt(run.metadata, "run.duration");
- return { label, table, until: typeof duration === "number" ? duration : undefined, data: { ...(await resolve(table, table.path, { signal: "value", axes: ["time"], units }, signal)), name },
+      return {
+        label,
+        table,
+        until: typeof duration === "number" ? duration : undefined,
+        data: { ...(await resolve(table, table.path, { signal: "value", axes: ["time"], units }, signal)), name },
       };
     }),
   );
@@ -141,9 +145,13 @@ async function readBlocks(runs: AnyNode[], names: string[], parameters: URLSearc
     signal,
   );
   const isWhole = (at: number) => read.curves[at]?.y.length === plotted[at]?.data.node.shape[0];
- const figure: Figure = {
+  const figure: Figure = {
     ...read,
-    curves: read.curves.map((curve, at) => (curve.low || curve.style === "points" ? curve : { ...curve, style: "held", until: isWhole(at) ? plotted[at]?.until : undefined })),
+    curves: read.curves.map((curve, at) =>
+      curve.low || curve.style === "points"
+        ? curve
+        : { ...curve, style: "held", until: isWhole(at) ? plotted[at]?.until : undefined },
+    ),
     x: { label: "time from the start (s)" },
     notes: [...read.notes, ...notes],
   };

@@ -20,7 +20,9 @@ interface CellGridProps {
 
 /** Values with every digit, spelt as the server's exports spell them. */
 export function CellGrid({ columns, start, count, underName }: CellGridProps) {
-  const classes = columns.map(({ kind }) => (kind === "exact" || kind === "float" ? "number" : kind === "time" ? "" : "words"));
+  const classes = columns.map(({ kind }) =>
+    kind === "exact" || kind === "float" ? "number" : kind === "time" ? "" : "words",
+  );
   return (
     <Grid label="Values" kind="cells">
       <thead>

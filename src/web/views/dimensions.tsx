@@ -15,14 +15,19 @@ interface DimensionProps {
 
 /** Which dimensions are on the screen. */
 export function AxisChoice({ data: { axes }, layout: { x, y, mode } }: DimensionProps) {
-  const options = axes.flatMap(({ name, length }, dimension) => (length > 1 ? [[String(dimension), name] as const] : []));
+  const options = axes.flatMap(({ name, length }, dimension) =>
+    length > 1 ? [[String(dimension), name] as const] : [],
+  );
   if (options.length < 2 || mode === "picture") return null;
-  const place = (dx: number | undefined, dy: number | undefined) => change({ ...ZOOM_OUT, dx, dy, row: undefined, col: undefined });
+  const place = (dx: number | undefined, dy: number | undefined) =>
+    change({ ...ZOOM_OUT, dx, dy, row: undefined, col: undefined });
   const [across, down] = mode === "values" ? ["Across", "Down"] : ["x", "y"];
   return (
     <>
       <Select label={across} value={String(x)} options={options} onChange={(to) => place(+to, +to === y ? x : y)} />
-      {y !== undefined && <Select label={down} value={String(y)} options={options} onChange={(to) => place(+to === x ? y : x, +to)} />}
+      {y !== undefined && (
+        <Select label={down} value={String(y)} options={options} onChange={(to) => place(+to === x ? y : x, +to)} />
+      )}
     </>
   );
 }
@@ -31,17 +36,26 @@ export function AxisChoice({ data: { axes }, layout: { x, y, mode } }: Dimension
 export function Sliders({ data: { axes }, layout: { picks, mode, others } }: DimensionProps) {
   const movable = others.filter((dimension) => (axes[dimension] as Axis).length > 1);
   if (movable.length === 0) return null;
-  const pick = (dimension: number, value: Pick) => picks.map((old, at) => (at === dimension ? value : value === "each" && old === "each" ? 0 : old)).join();
+  const pick = (dimension: number, value: Pick) =>
+    picks.map((old, at) => (at === dimension ? value : value === "each" && old === "each" ? 0 : old)).join();
   return (
     <div class="dimensions">
       {movable.map((dimension) => {
         const [axis, picked] = [axes[dimension] as Axis, picks[dimension] as Pick];
         const offer = (kind: "sum" | "each", label: string) => (
-          <Toggle label={label} isOn={picked === kind} onChange={(on) => change({ at: pick(dimension, on ? kind : 0), yr: undefined })} />
+          <Toggle
+            label={label}
+            isOn={picked === kind}
+            onChange={(on) => change({ at: pick(dimension, on ? kind : 0), yr: undefined })}
+          />
         );
         return (
           <fieldset key={dimension} class="slider" aria-label={axis.name}>
-            <Slider axis={axis} index={typeof picked === "number" ? picked : undefined} onMove={(index) => adjust({ at: pick(dimension, index) })} />
+            <Slider
+              axis={axis}
+              index={typeof picked === "number" ? picked : undefined}
+              onMove={(index) => adjust({ at: pick(dimension, index) })}
+            />
             {(mode === "line" || mode === "map") && offer("sum", "Sum")}
             {mode === "line" && axis.length <= MOST_CURVES && offer("each", "Each")}
           </fieldset>
@@ -56,7 +70,8 @@ function Slider({ axis, index, onMove }: { axis: Axis; index: number | undefined
   const scale = scaleOf(axis);
   const { value: position = "" } = useLoaded(
     async (signal) => {
-      const [value] = index === undefined ? [] : await positionsOf(axis, { start: index, stop: index + 1, size: 1 }, signal);
+      const [value] =
+        index === undefined ? [] : await positionsOf(axis, { start: index, stop: index + 1, size: 1 }, signal);
       return value === undefined ? "" : positionText(scale, value);
     },
     [axis.node?.path, index],
@@ -79,7 +94,14 @@ function Slider({ axis, index, onMove }: { axis: Axis; index: number | undefined
         class={index === undefined ? "idle" : ""}
         onInput={(event) => onMove(event.currentTarget.valueAsNumber)}
       />
-      <Typed type="text" class={scale.isTime ? "" : "short"} aria-label={`Go to ${axis.name}`} value={position} onSettle={moveTo} />
+      <Typed
+        type="text"
+        class={scale.isTime ? "" : "short"}
+        aria-label={`Go to ${axis.name}`}
+        value={position}
+        isApproximate
+        onSettle={moveTo}
+      />
       <Problem error={error} />
     </>
   );

@@ -35,7 +35,7 @@ export interface PanelProps {
   revision: number;
   /** The start of the toolbar, and what goes under it. */
   tools: ComponentChildren;
- sliders: ComponentChildren;
+  sliders: ComponentChildren;
 }
 
 function Signals({ signals, revision }: { signals: Signal[]; revision: number }) {
@@ -64,8 +64,10 @@ function Signals({ signals, revision }: { signals: Signal[]; revision: number })
           label="Show as"
           value={layout.mode}
           options={layout.modes.map((mode) => [mode, MODE_NAMES[mode]])}
-          onChange={(as) => change({ ...ZOOM_OUT, as, logx: undefined, logy: undefined })} /> )}
-{!unfit && <AxisChoice data={first} layout={layout} />}
+          onChange={(as) => change({ ...ZOOM_OUT, as, logx: undefined, logy: undefined })}
+        />
+      )}
+      {!unfit && <AxisChoice data={first} layout={layout} />}
     </div>
   );
   if (unfit) {

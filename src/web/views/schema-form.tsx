@@ -1,3 +1,4 @@
+import { useLayoutEffect, useRef } from "preact/hooks";
 import type { AnalysisDescription, PlainJson } from "../../client/index.ts";
 import { isObject, memberOf, textOf } from "../data/metadata.ts";
 import { exactText } from "../format.ts";
@@ -23,15 +24,20 @@ export function SchemaForm({ analysis, given, defaults, columns, onRun }: FormPr
   const submit = onSubmit((fields) =>
     onRun(Object.fromEntries([...fields].map(([name, value]) => [name, String(value).trim()]))),
   );
+  const form = useRef<HTMLFormElement>(null);
+  // The fields follow the address, but a redraw for new data must not undo what is being typed.
+  useLayoutEffect(() => {
+    for (const field of form.current?.querySelectorAll<HTMLInputElement>("[name]") ?? [])
+      field.value = given[field.name] ?? "";
+  }, [JSON.stringify(given)]);
   return (
-    <form class="form" onSubmit={submit}>
+    <form class="form" ref={form} onSubmit={submit}>
       <div class="fields">
         {Object.entries(isObject(properties) ? properties : {}).map(([name, schema]) => (
           <Parameter
             key={name}
             name={name}
             schema={schema}
-            value={given[name] ?? ""}
             fallback={defaults[name] ?? exactText(memberOf(schema, "default"))}
             isRequired={requiredOf(analysis).includes(name)}
           />
@@ -50,13 +56,11 @@ export function SchemaForm({ analysis, given, defaults, columns, onRun }: FormPr
 function Parameter({
   name,
   schema,
-  value,
   fallback,
   isRequired,
 }: {
   name: string;
   schema: PlainJson;
-  value: string;
   fallback: string;
   isRequired: boolean;
 }) {
@@ -70,7 +74,7 @@ function Parameter({
       {Array.isArray(choices) ? (
         <select {...shared}>
           {["", ...choices.map(exactText)].map((choice) => (
-            <option key={choice} value={choice} selected={choice === value}>
+            <option key={choice} value={choice}>
               {choice || (fallback ? `${fallback} (default)` : "default")}
             </option>
           ))}
@@ -80,7 +84,6 @@ function Parameter({
           {...shared}
           type="text"
           autocomplete="off"
-          defaultValue={value}
           placeholder={fallback || (isRequired ? "required" : "")}
           list={/column/.test(description ?? "") ? "analysis-columns" : undefined}
         />
