@@ -17,11 +17,13 @@ export async function facetsOf(
 ): Promise<Facet[]> {
   const matches = await findMatches(session, container, filter, sight);
   const total = await countMatches(session, matches);
-  const among = matches.isEverything ? matches.scope : sql`node_id in (select candidate.node_id ${matches.rows})`;
+  const among = matches.isBroad
+    ? sql`${matches.scope} and ${matches.test}`
+    : sql`node_id in (select candidate.node_id ${matches.rows})`;
   const facets: Facet[] = [];
   for (const field of fields) {
     const rows = await session.query<{ value: string; count: number; example: number }>(sql`
-      select value, count(*) as count, min(node_id) as example from terms
+      select value, count(*) as count, min(node_id) as example from terms as candidate
       where ${among} and field = ${field} group by value order by value`);
     // Of lists, objects and long strings the index has only a hash, so their values come from a node that has them.
     const hashed = rows.filter(({ value }) => decodeValue(value) === undefined).map(({ example }) => example);

@@ -5,6 +5,7 @@ import type { Filter } from "../model/search.ts";
 import { boundsOfType, decodeValue, encodeValue, successor, unescapeText } from "../model/term-values.ts";
 import { isSingleValued } from "../model/terms.ts";
 import type { Session } from "./database.ts";
+import { FEWEST_TO_MASK, keptMask, makeMask } from "./masks.ts";
 import { isBelow, type Node } from "./nodes.ts";
 import { countVisible, type Sight, type Visible, visibleBelow } from "./sight.ts";
 
@@ -28,7 +29,8 @@ export interface Matches {
   test: SQL;
   /** `from ... where ...`, with one row `candidate.node_id` for each match. */
   rows: SQL;
-  isEverything: boolean;
+  /** Much of the scope matches, so it is best gone through with `test`. */
+  isBroad: boolean;
   /** How many there are, where that is known without asking. */
   count: number | undefined;
 }
@@ -39,15 +41,14 @@ export async function findMatches(session: Session, container: Node, filter: Fil
   const conditions = await conditionsOf(filter.queries);
   const compiled = await compileEach(session, scope, conditions);
   let driver = await narrowest(session, compiled);
-  let children = filter.depth === 1 ? container.childCount : undefined;
+  let count = filter.depth === 1 ? container.childCount : undefined;
+  let isDense = true;
   if (visible) {
-    if (children !== undefined) [children] = await countVisible(session, [container], sight);
-    const shown = { test: visible.test, source: sql`select distinct node_id from (${anyOf(visible)}) as shown` };
-    const isBest = driver?.source
-      ? await isNarrower(session, visible, children, driver.source)
-      : conditions.length > 0 || children === undefined || isSparse(children, container);
-    if (isBest) driver = shown;
+    const shown = await planVisible(session, container, filter.depth, sight, visible, driver?.source);
     compiled.push(shown);
+    if (shown.source) driver = shown;
+    count = shown.count;
+    isDense = !shown.source;
   }
   const source = driver?.source ?? sql`select id as node_id from nodes where ${scope}`;
   const rest = compiled.filter((each) => each !== driver);
@@ -55,8 +56,8 @@ export async function findMatches(session: Session, container: Node, filter: Fil
     scope,
     test: joinTests(compiled, "all"),
     rows: sql`from (${source}) as candidate where ${joinTests(rest, "all")}`,
-    isEverything: compiled.length === 0,
-    count: conditions.length === 0 ? children : undefined,
+    isBroad: conditions.length === 0 && isDense,
+    count: conditions.length === 0 ? count : undefined,
   };
 }
 
@@ -69,14 +70,34 @@ export function isSparse(count: number, container: Node): boolean {
   return count * count < USUAL_PAGE * container.childCount;
 }
 
-const anyOf = ({ sources }: Visible) => sql.join(sources, sql` union all `);
+/** How to keep a search to what shows. It has a `source` if that is a better start than the search's own, `rival`. */
+async function planVisible(
+  session: Session,
+  container: Node,
+  depth: number,
+  sight: Sight,
+  visible: Visible,
+  rival: SQL | undefined,
+): Promise<Compiled & { count?: number | undefined }> {
+  const all = sql.join(visible.sources, sql` union all `);
+  const source = sql`select distinct node_id from (${all}) as shown`;
+  const isFew = async (rows: SQL) => (await probe(session, rows)) < PROBE_ROWS;
+  if (depth !== 1) {
+    const isBest = !rival || (!(await isFew(rival)) && (await isFew(all)));
+    return { test: visible.test, source: isBest ? source : undefined };
+  }
+  if (container.childCount < FEWEST_TO_MASK) {
+    const [count] = rival ? [] : await countVisible(session, [container], sight);
+    return { test: visible.test, count };
+  }
+  const kept = keptMask(session, container, sight);
+  if (!kept && rival && (await isFew(rival))) return { test: visible.test };
+  const { test, count } = kept ?? (await makeMask(session, container, sight, visible));
+  return { test, count, source: !rival && isSparse(count, container) ? source : undefined };
+}
 
-/** Whether fewer nodes show than a condition's `source` has. */
-async function isNarrower(session: Session, visible: Visible, count: number | undefined, source: SQL) {
-  const sizeOf = (rows: SQL, most: number) => countRows(session, sql`from (${rows} limit ${most}) as probe`);
-  if (count !== undefined) return (await sizeOf(source, count + 1)) > count;
-  const most = await sizeOf(source, 10 * PROBE_ROWS);
-  return (await sizeOf(anyOf(visible), most)) < most;
+function probe(session: Session, rows: SQL): Promise<number> {
+  return countRows(session, sql`from (${rows} limit ${sql.raw(`${PROBE_ROWS}`)}) as probe`);
 }
 
 export async function countRows(session: Session, rows: SQL): Promise<number> {
@@ -96,11 +117,7 @@ function scopeOf(container: Node, depth: number): SQL {
 async function narrowest(session: Session, compiled: Compiled[]): Promise<Compiled | undefined> {
   const candidates = compiled.filter(({ source }) => source);
   if (candidates.length < 2) return candidates[0];
-  const sizes = await Promise.all(
-    candidates.map(({ source }) =>
-      countRows(session, sql`from (${source} limit ${sql.raw(`${PROBE_ROWS}`)}) as probe`),
-    ),
-  );
+  const sizes = await Promise.all(candidates.map(({ source }) => probe(session, source as SQL)));
   return candidates[sizes.indexOf(Math.min(...sizes))];
 }
 

@@ -86,12 +86,15 @@ export function shows(session: Session, id: SQL, { field, values, now, also }: S
   return also.length === 0 ? hasTerm : sql`(${hasTerm} or ${id} in (${session.listOf(also, "bigint")}))`;
 }
 
+/** What is learnt of a container's children holds until one of them changes, which the container's row tells. */
+export const stateKeyOf = ({ id, childrenVersion }: Node, { key }: Sight) => `${id} ${childrenVersion} ${key}`;
+
 const knownCounts = prepared(() => new LRUCache<string, number>({ max: 100_000 }));
 
-/** How many children of each container show. A count holds until a child changes, which the container's row tells. */
+/** How many children of each container show. */
 export async function countVisible(session: Session, containers: readonly Node[], sight: Sight): Promise<number[]> {
   const known = knownCounts(session);
-  const keyOf = ({ id, childrenVersion }: Node) => `${id} ${childrenVersion} ${sight.key}`;
+  const keyOf = (node: Node) => stateKeyOf(node, sight);
   const counts = containers.map((node) =>
     node.childCount === 0 || node.sourceVersion > 0 ? 0 : known.get(keyOf(node)),
   );

@@ -1,0 +1,57 @@
+import { type SQL, sql } from "drizzle-orm";
+import { LRUCache } from "lru-cache";
+import { prepared, type Session } from "./database.ts";
+import type { Node } from "./nodes.ts";
+import { type Sight, stateKeyOf, type Visible } from "./sight.ts";
+
+// Asking the index whether a node shows takes ten times as long as reading its entry, which tells when a search goes
+// through many. So the children of a large container that show are kept as a mask over their ids, which the query tests.
+
+export const FEWEST_TO_MASK = 1000;
+const MAX_SPAN = 4_000_000;
+const MAX_KEPT_BYTES = 64 * 1024 * 1024;
+
+export interface Mask {
+  count: number;
+  /** Whether `candidate.node_id` shows. */
+  test: SQL;
+  bytes: number;
+}
+
+const masks = prepared(
+  () => new LRUCache<string, Mask>({ maxSize: MAX_KEPT_BYTES, sizeCalculation: ({ bytes }) => 1000 + bytes }),
+);
+
+export function keptMask(session: Session, container: Node, sight: Sight): Mask | undefined {
+  return masks(session).get(stateKeyOf(container, sight));
+}
+
+export async function makeMask(session: Session, container: Node, sight: Sight, visible: Visible): Promise<Mask> {
+  const [row] = await session.query<{ ids: string | null }>(sql`
+    select string_agg(cast(node_id as text), ',') as ids from (${sql.join(visible.sources, sql` union all `)}) as shown`);
+  const ids = Float64Array.from(JSON.parse(`[${row?.ids ?? ""}]`)).sort();
+  const count = ids.reduce((sum, id, at) => sum + Number(id !== ids[at - 1]), 0);
+  const [first = 0, last = 0] = [ids[0], ids.at(-1)];
+  const mask = {
+    count,
+    ...(last - first < MAX_SPAN ? testOf(session, ids, first, last) : { test: visible.test, bytes: 0 }),
+  };
+  masks(session).set(stateKeyOf(container, sight), mask);
+  return mask;
+}
+
+/** SQLite can pick only whole bytes from a blob. */
+function testOf({ dialect }: Session, ids: Float64Array, first: number, last: number) {
+  const shift = dialect === "sqlite" ? 0 : 3;
+  const bits = Buffer.alloc(((last - first) >> shift) + 1);
+  for (const id of ids) {
+    const at = (id - first) >> shift;
+    bits[at] = (bits[at] as number) | (1 << (id - first - (at << shift)));
+  }
+  const inRange = sql`candidate.node_id between ${first} and ${last}`;
+  const test =
+    dialect === "sqlite"
+      ? sql`(+${inRange} and substr(${bits}, candidate.node_id - ${first - 1}, 1) = x'01')`
+      : sql`case when ${inRange} then get_bit(${bits}::bytea, candidate.node_id - ${first}) = 1 else false end`;
+  return { test, bytes: bits.length };
+}
