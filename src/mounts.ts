@@ -64,10 +64,7 @@ const keysIn = (path = "") => path.split("/").filter(Boolean);
 /** Refuses trees that cannot be served together. It opens nothing. */
 export function checkTrees(options: ServerOptions): void {
   const trees = options.trees ?? [options];
-  // A policy's labels and views start from a catalog's root.
-  if (options.access && trees.some((tree) => tree.mountNode)) {
-    throw invalid("mount_node cannot be used with an access policy. Give that tree a database of its own.");
-  }
+
   const paths = trees.map(({ path }) => keysIn(path).join("/"));
   const twice = paths.find((path, at) => paths.indexOf(path) < at);
   if (twice !== undefined) throw invalid(`Two trees are mounted at /${twice}.`);

@@ -19,15 +19,16 @@ export function labelOf({ label, accessTags }: Pick<Node, "label" | "accessTags"
   return label === null ? { tags: JSON.parse(accessTags) } : JSON.parse(label);
 }
 
-/** All that decides access to the nodes above this one, from the root down. */
+/** All that decides access to the nodes above this one, from the one at depth `from` down. */
 export function ancestorsOf(
   session: Session,
   node: Node,
-): Promise<Pick<Node, "id" | "depth" | "accessTags" | "label">[]> {
+  from: number,
+): Promise<Pick<Node, "id" | "accessTags" | "label">[]> {
   const keys = keysOf(node);
-  const paths = keys.map((_, depth) => pathOf(keys.slice(0, depth)));
+  const paths = keys.map((_, depth) => pathOf(keys.slice(0, depth))).slice(from);
   return session.query(sql`
-    select id, depth, access_tags as "accessTags", label from nodes where path in ${paths} order by depth`);
+    select id, access_tags as "accessTags", label from nodes where path in ${paths} order by depth`);
 }
 
 export function labelText(labeller: Labeller | undefined, node: Labelled, parent: Node | undefined): string | null {

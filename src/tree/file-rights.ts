@@ -9,7 +9,7 @@ import { ownersBelow, ownersOf } from "../catalog/owners.ts";
 import { isWithin } from "../reading/confinement.ts";
 import { type FileQuestion, withheld } from "../reading/file-guard.ts";
 import type { SourceRef, Target } from "../reading/target.ts";
-import type { Mount } from "./tree.ts";
+import { type Mount, partsOf, type ServedPart } from "./mounts.ts";
 import { admit, unlessRefused, type View } from "./view.ts";
 
 /** How late a change by another server may be noticed. This server's own count at once. */
@@ -20,8 +20,10 @@ export class FileRights {
   private readonly audiences = new LRUCache<string, View>({ max: 10_000 });
   private readonly answers = new LRUCache<string, Promise<boolean>>({ max: 20_000, ttl: REMEMBER_MS });
   private readonly indexed: { mount: Mount; root: string }[];
+  private readonly parts: readonly ServedPart[];
 
   constructor(private readonly mounts: readonly Mount[]) {
+    this.parts = partsOf(mounts);
     this.indexed = mounts.flatMap((mount) => (mount.directory ? { mount, root: realpathSync(mount.directory) } : []));
     for (const { catalog } of mounts) catalog.onChange(() => this.forget());
   }
@@ -109,6 +111,6 @@ export class FileRights {
   }
 
   private async isReadable(view: View, mount: Mount, node: Node, needs: readonly string[] = READ_SCOPES) {
-    return (await unlessRefused(admit({ ...view, needs }, this.mounts, mount, node))) !== undefined;
+    return (await unlessRefused(admit({ ...view, needs }, this.parts, mount, node))) !== undefined;
   }
 }

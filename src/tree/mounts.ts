@@ -8,20 +8,22 @@ export interface Part {
   base: readonly string[];
 }
 
+export type ServedPart = Part & { mount: Mount };
+
 /** A catalog, and the path at which it is served. */
 export interface Mount {
   keys: readonly string[];
   catalog: Catalog;
   /** The folder that it indexes. */
   directory?: string | undefined;
-  /** If given, only these are served, and `keys` is the first one's. None holds another, and there is no access policy. */
+  /** If given, only these are served, and `keys` is the first one's. None holds another. */
   parts?: readonly Part[] | undefined;
 }
 
 export const startsWith = (keys: readonly string[], top: readonly string[]) => top.every((key, at) => keys[at] === key);
 
 /** All that is served of some catalogs, the longest path first. */
-export function partsOf(mounts: readonly Mount[]): (Part & { mount: Mount })[] {
+export function partsOf(mounts: readonly Mount[]): ServedPart[] {
   return mounts
     .flatMap((mount) => (mount.parts ?? [{ keys: mount.keys, base: [] }]).map((part) => ({ ...part, mount })))
     .sort((a, b) => b.keys.length - a.keys.length);

@@ -11,7 +11,7 @@ import type { Facet, Filter, Page, PageRequest } from "../model/search.ts";
 import type { Pool } from "../reading/pool.ts";
 import type { Description, Target } from "../reading/target.ts";
 import { FileRights } from "./file-rights.ts";
-import { type Mount, type Part, partsOf, servedKeysOf, startsWith } from "./mounts.ts";
+import { type Mount, partsOf, type ServedPart, servedKeysOf, startsWith } from "./mounts.ts";
 import { Targets } from "./targets.ts";
 import { admit, isUnder, type MountView, mountsIn, sightOf, unlessRefused, type View } from "./view.ts";
 
@@ -36,7 +36,7 @@ export interface Entry {
 /** The nodes of the catalogs and the nodes inside their files, as one tree. */
 export class Tree {
   private readonly targets: Map<Mount, Targets>;
-  private readonly parts: readonly (Part & { mount: Mount })[];
+  private readonly parts: readonly ServedPart[];
   private readonly files: FileRights | undefined;
 
   /** One of the mounts is at the root. */
@@ -76,7 +76,7 @@ export class Tree {
     const node = await nearestNode(mount.catalog.reader, own);
     const inside = own.slice(node.depth);
     const isThere = node.depth >= base.length && (inside.length === 0 || node.sourceVersion > 0);
-    const admitted = isThere && (view ? await admit(view, this.mounts, mount, node) : { node, view });
+    const admitted = isThere && (view ? await admit(view, this.parts, mount, node) : { node, view });
     if (!admitted) throw notFound(`No such entry: ${keys.join("/")}`);
     return { keys, mount, node: admitted.node, inside, view: admitted.view };
   }
@@ -146,7 +146,7 @@ export class Tree {
     return top;
   }
 
-  private partAt(keys: readonly string[]): Part & { mount: Mount } {
+  private partAt(keys: readonly string[]): ServedPart {
     for (const part of this.parts) if (startsWith(keys, part.keys)) return part;
     throw notFound(`No such entry: ${keys.join("/")}`);
   }

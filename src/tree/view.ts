@@ -1,12 +1,12 @@
 import type { Access } from "../auth/access/access.ts";
-import { isReading, type Rights } from "../auth/access/rights.ts";
+import type { Rights } from "../auth/access/rights.ts";
 import { type Caller, READ_SCOPES } from "../auth/scopes.ts";
 import { ancestorsOf, labelOf } from "../catalog/labels.ts";
-import { blankNode, type Node, nearestNode, nodeAt } from "../catalog/nodes.ts";
+import { blankNode, keysOf, type Node, nodeAt } from "../catalog/nodes.ts";
 import { countVisible, type Sight } from "../catalog/sight.ts";
 import { BeamtileError, isBeamtileError } from "../model/errors.ts";
 import type { FileRights } from "./file-rights.ts";
-import type { Mount } from "./tree.ts";
+import { type Mount, type ServedPart, startsWith } from "./mounts.ts";
 
 const SEEING = ["read:metadata"];
 
@@ -19,11 +19,11 @@ export interface View {
   needs: readonly string[];
 }
 
-/** A view within one catalog. */
+/** A view within one of the served trees. */
 export interface MountView extends View {
-  /** The caller may not see the catalog's root, so it shows only the way to other catalogs. */
+  /** The caller may not see the top of the tree, so it shows only the way to other trees. */
   isClosed: boolean;
-  /** The nodes that lead to other catalogs which the caller may see. */
+  /** The nodes that lead to other trees which the caller may see. */
   ways: readonly number[];
 }
 
@@ -43,21 +43,23 @@ function readScopesOf({ needs }: View): readonly string[] {
  * The node as the caller may have it, or undefined if it is hidden. It throws if the caller sees the node but lacks
  * a scope on it.
  */
-export async function admit(given: View, mounts: readonly Mount[], mount: Mount, node: Node) {
+export async function admit(given: View, parts: readonly ServedPart[], mount: Mount, node: Node) {
+  const keys = keysOf(node);
+  const part = parts.find((each) => each.mount === mount && startsWith(keys, each.base));
+  if (!part) return undefined;
+  const isTop = node.depth === part.base.length;
+  const isRoot = isTop && part.keys.length === 0;
   const ancestors =
-    node.depth > 0 && given.rights.sightFor(SEEING) ? await ancestorsOf(mount.catalog.reader, node) : [];
-  const [root = node] = ancestors;
-  const view = await enter(given, mounts, mount, root);
+    !isTop && given.rights.sightFor(SEEING) ? await ancestorsOf(mount.catalog.reader, node, part.base.length) : [];
+  const view = await enter(given, parts, part, ancestors[0] ?? node);
   const isWay = ({ id }: Pick<Node, "id">) => view.ways.includes(id);
-  if (!isWay(node) && node.depth > 0) {
-    if (view.isClosed || !ancestors.every((each) => isWay(each) || letsThrough(view, each))) return undefined;
+  if (!isTop && !isWay(node) && !ancestors.every((each) => isWay(each) || letsThrough(view, each))) {
+    return undefined;
   }
   const held = view.rights.scopesOn(node);
+  for (const scope of isRoot ? view.rights.onRoot : []) held.add(scope);
   const isEnough = () => held.has("read:metadata") && view.needs.every((scope) => held.has(scope));
-  if (
-    !isEnough() &&
-    (isWay(node) || (node.depth === 0 && mount.keys.length === 0) || (await leadsOn(view, mount, node)))
-  ) {
+  if (!isEnough() && (isRoot || isWay(node) || (await leadsOn(view, part, node)))) {
     for (const scope of READ_SCOPES) held.add(scope);
   }
   if (!held.has("read:metadata")) return undefined;
@@ -66,8 +68,8 @@ export async function admit(given: View, mounts: readonly Mount[], mount: Mount,
     throw new BeamtileError("forbidden", `Not enough permissions: this needs ${missing.join(" and ")} on the node.`);
   }
   // Clients start at the root, so one that is tagged for others is shown as an empty container.
-  const isWithheld = node.depth === 0 && view.isClosed && node.accessTags !== "[]";
-  return { view, node: isWithheld ? { ...blankNode(), id: 0 } : node };
+  const isWithheld = isTop && view.isClosed && node.accessTags !== "[]";
+  return { view, node: isWithheld ? { ...blankNode(), id: 0, path: node.path, depth: node.depth } : node };
 }
 
 export function unlessRefused<Found>(locating: Promise<Found>): Promise<Found | undefined> {
@@ -78,19 +80,24 @@ export function unlessRefused<Found>(locating: Promise<Found>): Promise<Found | 
 }
 
 /** A passage shows whenever something in it does, so on the way to a node it needs no test of its own. */
-function letsThrough({ rights }: View, node: Pick<Node, "label" | "accessTags" | "depth">): boolean {
+function letsThrough({ rights }: View, node: Pick<Node, "label" | "accessTags">): boolean {
   return labelOf(node).isPassage || rights.scopesOn(node).has("read:metadata");
 }
 
-async function enter(view: View, mounts: readonly Mount[], mount: Mount, root: Parameters<typeof letsThrough>[1]) {
+async function enter(
+  view: View,
+  parts: readonly ServedPart[],
+  part: ServedPart,
+  top: Pick<Node, "label" | "accessTags">,
+) {
   if (!view.rights.sightFor(readScopesOf(view))) return { ...view, isClosed: false, ways: [] };
-  const ways = mounts.length > 1 ? await waysFrom(view, mounts, mount) : [];
-  return { ...view, isClosed: !letsThrough(view, root), ways };
+  const ways = parts.length > 1 ? await waysFrom(view, parts, part) : [];
+  return { ...view, isClosed: !letsThrough(view, top), ways };
 }
 
 /** Whether a node shows for the sake of what is in it. */
-async function leadsOn(view: MountView, { catalog }: Mount, node: Node): Promise<boolean> {
-  if (node.depth === 0 && view.ways.length > 0) return true;
+async function leadsOn(view: MountView, { mount: { catalog }, base }: ServedPart, node: Node): Promise<boolean> {
+  if (node.depth === base.length && view.ways.length > 0) return true;
   const sight = node.sourceVersion === 0 && labelOf(node).isPassage && sightOf(view, SEEING);
   return sight ? (await countVisible(catalog.reader, [node], sight))[0] !== 0 : false;
 }
@@ -104,16 +111,17 @@ export function mountsIn<Each extends Pick<Mount, "keys">>(mounts: readonly Each
   return below.filter(({ keys }) => !below.some((other) => isUnder(keys, other.keys)));
 }
 
-async function waysFrom(view: View, mounts: readonly Mount[], mount: Mount): Promise<number[]> {
+async function waysFrom(view: View, parts: readonly ServedPart[], part: ServedPart): Promise<number[]> {
   const ways = new Set<number>();
-  for (const inner of mountsIn(mounts, mount)) {
-    const root = await nearestNode(inner.catalog.reader, []);
-    const held = view.rights.scopesOn(root);
-    const isOwn = held.has("read:metadata") && view.needs.filter(isReading).every((scope) => held.has(scope));
-    if (!isOwn && !(await leadsOn(await enter(view, mounts, inner, root), inner, root))) continue;
-    const keys = inner.keys.slice(mount.keys.length);
+  for (const inner of mountsIn(parts, part)) {
+    const top = await nodeAt(inner.mount.catalog.reader, inner.base);
+    if (!top) continue;
+    const held = view.rights.scopesOn(top);
+    const isOwn = readScopesOf(view).every((scope) => held.has(scope));
+    if (!isOwn && !(await leadsOn(await enter(view, parts, inner, top), inner, top))) continue;
+    const keys = inner.keys.slice(part.keys.length);
     for (let depth = 1; depth <= keys.length; depth++) {
-      const node = await nodeAt(mount.catalog.reader, keys.slice(0, depth));
+      const node = await nodeAt(part.mount.catalog.reader, [...part.base, ...keys.slice(0, depth)]);
       if (node?.accessTags === "[]") ways.add(node.id);
     }
   }

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { stringify } from "yaml";
 import { loadConfig } from "../../dist/src/config/load.js";
-import { DATABASES } from "../support/databases.js";
+import { DATABASES, newDatabase } from "../support/databases.js";
 import { temporaryFolder } from "../support/folders.js";
 import { READ, serveUnder } from "./support.js";
 
@@ -91,4 +91,18 @@ test.each([
   [simple({ access_lists: { ada: "A" } }), /access_lists.ada: Give a list of keys, or ALL/],
 ])("the server does not start with %j", async (section, reason) => {
   await expect(serveUnder(undefined, await optionsFor(section))).rejects.toThrow(reason);
+});
+
+test("top-level keys may be trees, whose public ones stay read-only", async () => {
+  const catalog = await newDatabase();
+  const trees = ["A", "B", "open"].map((path) => ({
+    path,
+    catalog,
+    mountNode: `/kept-${path}`,
+    createMountNode: true,
+  }));
+  const { ada } = await serveUnder(undefined, { trees, users, ...(await optionsFor(simple())) });
+  expect((await ada.keys("")).sort()).toEqual(["A", "open"]);
+  const replies = await Promise.all(["A", "B", "open"].map((path) => ada.tryCreate(path, "mine")));
+  expect(replies.map(({ status }) => status)).toEqual([200, 404, 403]);
 });

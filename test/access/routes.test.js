@@ -15,11 +15,7 @@ const ENDING_CREDENTIALS = /^(DELETE .*\/auth\/apikey|POST .*\/auth\/logout)$/;
 
 const QUERY = { id: 1, number: 1, block: 0, partition: 0, offset: 0, shape: 1, format: "json", metadata: "run.title" };
 const PLACEHOLDERS = { name: "spectrum" };
-/** A POST that only reads takes a list of names. */
-const bodyFor = (scopes) =>
-  scopes.every((scope) => scope.startsWith("read:"))
-    ? []
-    : { "content-type": "application/merge-patch+json", metadata: {} };
+const BODIES = [{ "content-type": "application/merge-patch+json", metadata: {} }, []];
 
 const HIDDEN = ["cycle/mine", "cycle/mine/entry/counts", "users/RB1/SECRET/table", "users/RB1"];
 const SHOWN = ["", "cycle", "users", "users/RB2/links"];
@@ -35,11 +31,11 @@ async function routesOf(user) {
       const query = new URLSearchParams(known.map(({ name }) => [name, QUERY[name]]));
       const at = (path) =>
         `${template.replace(/{(\w+)}/g, (_, name) => (name === "path" ? path : (PLACEHOLDERS[name] ?? 1)))}?${query}`;
-      const ask = (asker, path = "") =>
+      const ask = (asker, path, body = BODIES[0]) =>
         asker.answer(at(path), {
           method,
           redirect: "manual",
-          body: method === "GET" ? undefined : bodyFor(security[0]?.apiKey ?? []),
+          body: method === "GET" ? undefined : body,
         });
       return { name: `${method} ${template}`, method, template, hasScopes: security.length > 0, ask };
     }),
@@ -67,14 +63,16 @@ async function faultsOf({ template, method, hasScopes, ask }, { nobody, stranger
   if (!takesNode) return faults;
 
   let isReached = false;
-  for (const path of HIDDEN) {
+  for (const [path, body] of HIDDEN.flatMap((path) =>
+    BODIES.slice(0, method === "POST" ? 2 : 1).map((body) => [path, body]),
+  )) {
     const absent = path.replace(/\/\w+/, "/absent");
-    const [hidden, missing] = [await ask(stranger, path), await ask(stranger, absent)];
+    const [hidden, missing] = [await ask(stranger, path, body), await ask(stranger, absent, body)];
     const isLikeMissing = ({ status, text }) =>
       status === missing.status && text.replace(path, absent) === missing.text;
     if (!isLikeMissing(hidden) || hidden.status < 400) faults.push(`A stranger can tell that /${path} is there.`);
     if (isReached) continue;
-    const own = await ask(owner, path);
+    const own = await ask(owner, path, body);
     isReached = !isLikeMissing(own) && own.status !== 401 && own.status < 500;
   }
   if (!isReached) faults.push("The sample request does not reach a node, even for its owner.");

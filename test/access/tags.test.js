@@ -179,21 +179,31 @@ test.each([
   await expect(serveUnder("tags", { rules: `${rules}\n` })).rejects.toThrow(reason);
 });
 
-test("each tree shows by the tags of its top, in listings and in exports", async () => {
+test.each(["a database each", "one database"])("trees in %s show by the tags of their tops", async (layout) => {
+  const shared = layout === "one database" && (await newDatabase());
   const tree = async (path, tag) => ({
     path,
-    catalog: await newDatabase(),
+    catalog: shared || (await newDatabase()),
+    ...(shared && { mountNode: `/inner/${tag}`, createMountNode: true }),
     top: { accessTags: [tag], metadata: { tag } },
   });
   const trees = [await tree("a", "red"), await tree("b/c", "green"), await tree("d", "public")];
   const { ada, ben, boss } = await serveUnder("tags", { rules: RULES, trees, ...USERS });
   for (const path of ["a", "b/c", "d"]) await boss.create(path, "open", { access_tags: ["public"] });
   await boss.create("d", "closed", { access_tags: ["green"] });
-  expect([await ada.keys(""), await ben.keys(""), await ben.keys("b")]).toEqual([["a", "d"], ["b", "d"], ["c"]]);
+  expect([(await ada.keys("")).sort(), (await ben.keys("")).sort(), await ben.keys("b")]).toEqual([
+    ["a", "d"],
+    ["b", "d"],
+    ["c"],
+  ]);
   expect((await ada.json("search/")).data.map(({ attributes }) => attributes.structure.count)).toEqual([1, 1]);
   for (const path of ["b", "b/c", "b/c/open"]) expect(await ada.status(`metadata/${path}`)).toBe(404);
   const { contents } = await ada.json("container/full/?format=json");
-  expect(Object.entries(contents).map(([key, inner]) => [key, Object.keys(inner.contents)])).toEqual([
+  expect(
+    Object.entries(contents)
+      .map(([key, inner]) => [key, Object.keys(inner.contents)])
+      .sort(),
+  ).toEqual([
     ["a", ["open"]],
     ["d", ["open"]],
   ]);

@@ -111,7 +111,6 @@ describe.each(DATABASES)("mount nodes on %s", (database) => {
     const loq = { catalog, path: "sans/loq", mountNode: "2025/loq" };
     await expect(serve({ trees: [inter, loq] })).rejects.toThrow("no container /2025/loq to mount");
     await expect(serve({ trees: [inter, { catalog }] })).rejects.toThrow("overlap in one database");
-    await expect(serve({ trees: [inter], access: { policy: "simple" } })).rejects.toThrow("with an access policy");
 
     const server = await serve({ trees: [inter, { ...loq, createMountNode: true }] });
     await (await server.handle.get("sans/loq")).writeArray(new Int32Array([1, 2]), { key: "counts" });

@@ -7,7 +7,7 @@ import { indexOwners } from "../../catalog/owners.ts";
 import { BeamtileError, invalid } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/json.ts";
 import type { Log } from "../../model/log.ts";
-import type { AccessChange, AccessPolicy, Asker, Label, Labelled, Plugin } from "../../plugin/index.ts";
+import type { AccessChange, AccessPolicy, Asker, Label, Labelled, Labeller, Plugin } from "../../plugin/index.ts";
 import { audit, nameOfCaller } from "../audit.ts";
 import { type Caller, isAdmin } from "../scopes.ts";
 import { Rights } from "./rights.ts";
@@ -23,6 +23,18 @@ export interface AccessOptions {
 interface Mounted {
   keys: readonly string[];
   catalog: Catalog;
+  /** If only some of its containers are served: where each is served, and where it is in the catalog. */
+  parts?: readonly { keys: readonly string[]; base: readonly string[] }[] | undefined;
+}
+
+const partsOf = ({ keys, parts }: Mounted) => parts ?? [{ keys, base: [] }];
+
+/** A policy knows nodes by the paths at which they are served. */
+function labellerFor(mount: Mounted, label: Labeller): Labeller {
+  return (node, parent) => {
+    const part = partsOf(mount).find(({ base }) => base.every((key, at) => node.keys[at] === key));
+    return part ? label({ ...node, keys: [...part.keys, ...node.keys.slice(part.base.length)] }, parent) : { tags: [] };
+  };
 }
 
 /** The access policy at work: it knows each caller's rights, and keeps the catalogs' labels true to the policy. */
@@ -127,15 +139,16 @@ export class Access {
 
   private async labelNodes({ always = false } = {}): Promise<void> {
     const { labelling } = this.policy;
-    for (const { keys, catalog } of this.mounts) {
-      catalog.labeller =
-        labelling && ((node, parent) => labelling.label({ ...node, keys: [...keys, ...node.keys] }, parent));
-    }
-    for (const { keys, catalog } of this.mounts) {
-      const edition = labelling && JSON.stringify([labelling.edition, keys]);
+    for (const mount of this.mounts)
+      mount.catalog.labeller = labelling && labellerFor(mount, labelling.label.bind(labelling));
+    for (const mount of this.mounts) {
+      const { catalog } = mount;
+      const edition = labelling && JSON.stringify([labelling.edition, partsOf(mount)]);
       if (always || edition !== (await editionOf(catalog.reader))) await relabelAll(catalog, edition);
-      // The config may have changed the root's tags.
-      else await catalog.transaction(async (each) => relabel(each, await lockNode(each, await nearestNode(each, []))));
+      // The config may have changed the tags of a tree's top.
+      for (const { base } of labelling ? partsOf(mount) : []) {
+        await catalog.transaction(async (each) => relabel(each, await lockNode(each, await nearestNode(each, base))));
+      }
     }
     this.edition = labelling?.edition;
   }

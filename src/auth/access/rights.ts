@@ -13,13 +13,13 @@ export const PUBLIC_TAG = "public";
 const MINUTE_MS = 60_000;
 const thisMinute = () => Math.floor(Date.now() / MINUTE_MS) * MINUTE_MS;
 
-export const isReading = (scope: string) => (READ_SCOPES as readonly string[]).includes(scope);
+const isReading = (scope: string) => (READ_SCOPES as readonly string[]).includes(scope);
 
 /** A policy's grant to one caller, narrowed to the tags of the caller's key. */
 export class Rights {
   private readonly tags: ReadonlyMap<string, ReadonlySet<string>>;
   private readonly everywhere: readonly string[];
-  private readonly root: readonly string[];
+  readonly onRoot: readonly string[];
   private readonly seesReleased: boolean;
   private readonly sights = new Map<string, Sight>();
 
@@ -33,15 +33,13 @@ export class Rights {
       ? new Map([...only].map((tag) => [tag, new Set([...(tags.get(tag) ?? []), ...everywhere])]))
       : tags;
     this.everywhere = only ? [] : everywhere;
-    this.root = only ? [] : root;
+    this.onRoot = only ? [] : root;
     this.seesReleased = isLabelled && (only?.has(PUBLIC_TAG) ?? true);
   }
 
   /** What the node itself grants, whatever is above or below it. */
-  scopesOn(node: Pick<Node, "label" | "accessTags" | "depth">): Set<string> {
-    const scopes = this.scopesBy(labelOf(node));
-    if (node.depth === 0) for (const scope of this.root) scopes.add(scope);
-    return scopes;
+  scopesOn(node: Pick<Node, "label" | "accessTags">): Set<string> {
+    return this.scopesBy(labelOf(node));
   }
 
   scopesBy({ tags, publicAt }: Label): Set<string> {
