@@ -12,8 +12,14 @@ const PAGE = { sort: [], offset: 0, limit: 300 };
 /**
  * The files of a node or, for a catalog's container, of all that `filter` finds in it and all below that, each once.
  * It refuses a bad path or query before it returns, while a reply can still say so.
+ * `complete` is called on each node before its files are named.
  */
-export async function originalsOf(tree: Tree, top: Place, filter: Filter): Promise<AsyncIterable<Original>> {
+export async function originalsOf(
+  tree: Tree,
+  top: Place,
+  filter: Filter,
+  complete: (place: Place) => Promise<void>,
+): Promise<AsyncIterable<Original>> {
   const visited = new Set<string>();
   const topDepth = top.keys.length - top.inside.length;
 
@@ -23,6 +29,7 @@ export async function originalsOf(tree: Tree, top: Place, filter: Filter): Promi
     if (visited.has(keys.join("/"))) return;
     visited.add(keys.join("/"));
     if (node.sourceVersion > 0) {
+      await complete(place);
       const source = await sourceOf(mount.catalog.reader, node.id);
       // Uploaded data is stored under names that say nothing, so it goes under its key.
       const folders = keys.slice(topDepth, source?.management === "external" ? -1 : undefined);

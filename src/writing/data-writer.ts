@@ -66,8 +66,9 @@ export class DataWriter {
 
   /** Sees to it that a node's files hold all of its data, before they are downloaded. */
   async completeFiles({ mount, node }: Place): Promise<void> {
-    if (node.family !== "table" || !(await uploadOf(mount.catalog.reader, node.id))) return;
-    await this.storages.of(mount).uploads?.fileAppends(node);
+    const upload =
+      node.family === "table" ? await uploadOf(mount.catalog.reader, node.id, { withAppends: true }) : undefined;
+    if (upload?.appends.length) await this.storages.of(mount).uploads?.fileAppends(node);
   }
 
   private async write<Structure>({ mount, node }: Place, planner: Planner<Structure>): Promise<Node> {
