@@ -7,6 +7,7 @@ import { authenticators } from "./auth/authenticators/index.ts";
 import { definePlugin } from "./plugin/index.ts";
 import { BUILT_IN } from "./reading/registry.ts";
 import { serializers } from "./serializers/index.ts";
+import { validateComposite } from "./writing/composite.ts";
 
 /** Everything that ships with Beamtile, loaded like anyone's plugin. */
 export default definePlugin({
@@ -14,7 +15,7 @@ export default definePlugin({
   adapters,
   walkers,
   serializers: [...serializers, documentsSerializer],
-  validators: blueskyValidators,
+  validators: { ...blueskyValidators, composite: validateComposite },
   routes: [validationRoute],
   analyses,
   accessPolicies,

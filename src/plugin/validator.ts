@@ -11,6 +11,8 @@ export interface Candidate {
   family: StructureFamily;
   /** In its wire format. Null for a container. */
   structure: object | null;
+  /** On a change, its children in the catalog that the caller may see. */
+  children?: (() => AsyncIterable<Pick<Candidate, "family" | "structure"> & { key: string }>) | undefined;
 }
 
 /** Throws, with the reason, to refuse a node that has its spec. Metadata that it returns is stored instead. */

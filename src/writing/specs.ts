@@ -36,7 +36,7 @@ export class SpecRules {
         const result = await validator?.({ ...node, spec, metadata: replacement ?? node.metadata });
         if (isJsonObject(result)) replacement = result;
       } catch (error) {
-        throw badRequest(`The node failed validation for the spec "${spec.name}": ${messageOf(error)}`);
+        throw badRequest(`The node failed validation for the ${spec.name} spec: ${messageOf(error)}`);
       }
     }
     return replacement;

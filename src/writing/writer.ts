@@ -3,12 +3,15 @@ import { labelOf } from "../catalog/labels.ts";
 import { annotateNode, createNodes, deleteNode, lockNode, type NodeData } from "../catalog/mutations.ts";
 import { type Node, searchableOf } from "../catalog/nodes.ts";
 import { addRevision, deleteRevision } from "../catalog/revisions.ts";
+import { searchNodes } from "../catalog/search.ts";
 import { addDiscards, uploadUrisIn } from "../catalog/uploads.ts";
 import { BeamtileError, notFound } from "../model/errors.ts";
+import type { PageRequest } from "../model/search.ts";
 import type { StructureFamily } from "../model/structure.ts";
 import type { Pool } from "../reading/pool.ts";
 import type { Registry } from "../reading/registry.ts";
 import type { Place } from "../tree/tree.ts";
+import { sightOf } from "../tree/view.ts";
 import { DataWriter } from "./data-writer.ts";
 import { applyEdit, areSameTags, requireAllDeletable, tagsAfterEdit, tagsOfNew } from "./permissions.ts";
 import type { Edit, NodeRequest } from "./requests.ts";
@@ -67,9 +70,13 @@ export class Writer {
   edit(place: Place, edit: Edit, { dropRevision = false } = {}): Promise<Written> {
     return this.turns.take(inCatalog(place), async (seen) => {
       const edited = applyEdit(edit, seen);
-      const { family } = seen;
-      const structure = family === "container" ? null : JSON.parse(seen.structure ?? "null");
-      const candidate = { metadata: edited.metadata, previous: searchableOf(seen).metadata, family, structure };
+      const previous = searchableOf(seen).metadata;
+      const candidate = {
+        ...layoutOf(seen),
+        metadata: edited.metadata,
+        previous,
+        children: () => childrenOf(place, seen),
+      };
       const replacement = await this.specRules.validate(edited.specs, candidate);
       const changes = { ...edited, metadata: replacement ?? edited.metadata };
       changes.accessTags = await tagsAfterEdit(place, seen, changes);
@@ -108,6 +115,25 @@ export class Writer {
     });
     await this.storages.of(place.mount).uploads?.discard(uploaded);
   }
+}
+
+function layoutOf({ family, structure }: Node) {
+  return { family, structure: family === "container" ? null : JSON.parse(structure ?? "null") };
+}
+
+async function* childrenOf({ mount, view }: Place, node: Node) {
+  const page: PageRequest = { sort: [], cursor: undefined, offset: 0, limit: 300 };
+  do {
+    const { entries, next } = await searchNodes(
+      mount.catalog.reader,
+      node,
+      { queries: [], depth: 1 },
+      page,
+      sightOf(view),
+    );
+    for (const child of entries) yield { key: child.key, ...layoutOf(child) };
+    page.cursor = next;
+  } while (page.cursor !== undefined);
 }
 
 const ANNOTATIONS = ["metadata", "specs", "accessTags", "label"] as const;

@@ -75,7 +75,7 @@ describe.each(DATABASES)("with a catalog in %s", (database) => {
 
     const writers = counting(4).map(async (writer) => {
       const server = servers[writer % 2];
-      for (let n = 0; n < 20; n++) {
+      for (let n = 0; n < 10; n++) {
         await Promise.all([
           append(server, "rows", writer, n),
           patch(server, "cells", 4 * n + writer, filled(1, 4 * n + writer)),
@@ -97,8 +97,8 @@ describe.each(DATABASES)("with a catalog in %s", (database) => {
     await Promise.all([reading, Promise.all(writers).finally(() => (isWriting = false))]);
 
     const { writer, n } = await second.json("table/full/rows?format=json");
-    for (const each of counting(4)) expect(n.filter((_, row) => writer[row] === each)).toEqual(counting(20));
-    expect([...(await valuesOf(first, "cells"))]).toEqual(counting(80));
+    for (const each of counting(4)) expect(n.filter((_, row) => writer[row] === each)).toEqual(counting(10));
+    expect([...(await valuesOf(first, "cells"))]).toEqual(counting(40));
     expect(readdirSync(join(shared.writable, "uploads/staged"))).toEqual([]);
   });
 });

@@ -7,7 +7,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { DATABASES, newDatabase } from "../support/databases.js";
 import { temporaryFolder } from "../support/folders.js";
 import { BIN, serve } from "../support/server.js";
-import { append, counting, create, sending, tableNode } from "./support.js";
+import { append, arrayNode, counting, create, sending, tableNode } from "./support.js";
 
 const jsonPatch = (...metadata) => sending("PATCH", { "content-type": "application/json-patch+json", metadata });
 
@@ -44,6 +44,26 @@ describe.each(DATABASES)("with a catalog in %s", (database) => {
     const patch = jsonPatch({ op: "remove", path: "/a" }, { op: "remove", path: "/absent" });
     expect([400, 409, 422]).toContain((await server.refusal("metadata/kept", patch)).status);
     expect(await metadataOf("kept")).toEqual({ a: 1 });
+  });
+
+  test("a composite is a container of data, in which no name is used twice", async () => {
+    const specs = [{ name: "composite" }];
+    const refused = (reason) => ({ status: 400, detail: expect.stringMatching(reason) });
+    expect(await server.refusal("metadata/", sending("POST", { ...tableNode("t"), specs }))).toEqual(
+      refused(/only to containers/),
+    );
+    await create(server, { id: "flat", structure_family: "container" });
+    await server.json("metadata/flat", sending("POST", tableNode("t")));
+    const mark = sending("PUT", { specs });
+    for (const [member, reason] of [
+      [arrayNode("n", [[1]]), /conflicting names: \["n"\]/],
+      [{ id: "inner", structure_family: "container" }, /Nested/],
+    ]) {
+      await server.json("metadata/flat", sending("POST", member));
+      expect(await server.refusal("metadata/flat", mark)).toEqual(refused(reason));
+      await server.json(`metadata/flat/${member.id}?external_only=false`, { method: "DELETE" });
+    }
+    await server.json("metadata/flat", mark);
   });
 
   test("an archive of a table's files has its latest appends", async () => {
