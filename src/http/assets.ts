@@ -82,6 +82,8 @@ async function sendFile(c: Context, { file, stats }: OpenFile, name: string): Pr
   try {
     const etag = etagOf(`${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`);
     c.header("ETag", etag);
+    // With Last-Modified alone, a proxy could keep the file for callers who may not read it.
+    c.header("Cache-Control", "private, no-cache");
     if (isCurrent(c.req.header("if-none-match"), etag)) return c.body(null, 304);
     const range = (c.req.header("if-range") ?? etag) === etag ? rangeOf(c, stats.size) : undefined;
     const { start, end } = range ?? { start: 0, end: stats.size - 1 };

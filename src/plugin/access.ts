@@ -35,8 +35,9 @@ export interface Grant {
 /** A node that is being created or edited. */
 export interface AccessChange {
   /** Absent for a new node. Without a labeller, a label holds just the node's own tags. */
-  before?: { accessTags: readonly string[]; label: Label } | undefined;
-  parent: Label | undefined;
+  before?: { accessTags: readonly string[]; metadata: JsonObject; label: Label } | undefined;
+  /** As it would be after the change. */
+  metadata: JsonObject;
   /** The tags that the client asks for. Absent if it names none, or those that the node has. */
   requested: readonly string[] | undefined;
   /** The label that the node would have after the change, with these as its own tags. */

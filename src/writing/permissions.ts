@@ -16,7 +16,7 @@ export async function tagsOfNew(
   if (!view) return requested ?? [];
   const parent = labelOf(node);
   return view.access.approve(view.rights.asker, {
-    parent,
+    metadata,
     requested,
     labelWith: (accessTags) => view.access.label({ keys: [...keys, key], metadata, accessTags }, parent),
   });
@@ -29,14 +29,15 @@ export function applyEdit(edit: Edit, node: Node): Annotations {
 
 /** The node's own tags after an edit, unless the access policy refuses it. */
 export async function tagsAfterEdit({ view, keys, mount }: Place, node: Node, edited: Annotations) {
-  const before = { accessTags: JSON.parse(node.accessTags) as string[], label: labelOf(node) };
-  const requested = areSameTags(edited.accessTags, before.label.tags) ? undefined : edited.accessTags;
-  if (!view) return requested ?? before.accessTags;
+  const label = labelOf(node);
+  const requested = areSameTags(edited.accessTags, label.tags) ? undefined : edited.accessTags;
+  if (!view) return requested ?? (JSON.parse(node.accessTags) as string[]);
+  const { accessTags, metadata } = searchableOf(node);
   const above = node.parentId === null ? undefined : await nodeById(mount.catalog.reader, node.parentId);
   const parent = above && labelOf(above);
   return view.access.approve(view.rights.asker, {
-    before,
-    parent,
+    before: { accessTags, metadata, label },
+    metadata: edited.metadata,
     requested,
     labelWith: (accessTags) => view.access.label({ keys, metadata: edited.metadata, accessTags }, parent),
   });

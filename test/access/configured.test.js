@@ -13,9 +13,12 @@ async function optionsFor(access_control, files = {}) {
   return { access, plugins };
 }
 
+const SCANS = [1, 2].map((number) => `#S ${number} ascan x 0 1 1 1\n#N 2\n#L x  y\n0 1\n1 2\n\n`).join("");
 const directory = temporaryFolder({
   "A/x.csv": "x\n1\n",
   "B/x.csv": "x\n2\n",
+  "A/scans.spec": SCANS,
+  "B/scans.spec": SCANS,
   "open.csv": "x\n3\n",
   "2024/x.csv": "x\n4\n",
 });
@@ -40,7 +43,7 @@ test.each(DATABASES)(
       users,
       ...(await optionsFor(simple())),
     });
-    expect(await ada.paths()).toEqual(["2024", "2024/x", "A", "A/x", "open"]);
+    expect(await ada.paths()).toEqual(["2024", "2024/x", "A", "A/scans", "A/scans/1", "A/scans/2", "A/x", "open"]);
     expect(await ben.keys("")).toEqual(["2024", "A", "B", "open"]);
     expect([await cy.paths(), await nobody.paths()]).toEqual([["open"], ["open"]]);
     expect([await ada.status("table/full/A/x"), await ada.status("table/full/B/x")]).toEqual([200, 404]);
@@ -78,7 +81,7 @@ test("a module beside the config can be the policy", async () => {
     { "policy.mjs": source },
   );
   const { ada, ben, nobody } = await serveUnder(undefined, { directory, users, ...options });
-  expect([await ada.paths(), await ben.paths(), await nobody.paths()]).toEqual([["A", "A/x"], ["B", "B/x"], []]);
+  expect([await ada.keys(""), await ben.keys(""), await nobody.keys("")]).toEqual([["A"], ["B"], []]);
 });
 
 test.each([

@@ -201,3 +201,15 @@ test.each([
 ])("the server does not start with the rules %j", async (text, reason) => {
   await expect(serveUnder("proposals", { rules: text })).rejects.toThrow(reason);
 });
+
+test("an old end cannot be slipped in through a private draft, nor where the embargo is for ever", async () => {
+  const proposals = { 1: { users: ["ada"] }, 4: { users: ["ada"], embargo: "forever" } };
+  const { ada, boss } = await serveUnder("proposals", { rules: { ...rules, proposals }, ...people });
+  const runOf = (proposal, end_time) => ({ metadata: { run: { proposal, end_time } } });
+  await boss.create("", "trade", runOf("4", "2090-01-01"));
+  expect((await ada.tryEdit("trade", runOf("4", "2002-01-01"))).status).toBe(403);
+  await boss.create("", "desk", { access_tags: ["mine"] });
+  await ada.create("desk", "draft", { ...runOf("1", "2002-01-01"), access_tags: ["mine"] });
+  expect((await ada.tryCreate("desk/draft", "part", runOf("1", "2002-01-01"))).status).toBe(403);
+  expect((await ada.tryEdit("desk/draft", { access_tags: ["proposal:1"] })).text).toContain("run.end_time");
+});

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import type { JsonObject } from "../../model/json.ts";
+import { isJsonObject, type JsonObject } from "../../model/json.ts";
 
 const UNITS = { hour: "Hours", day: "Date", month: "Month", year: "FullYear" } as const;
 const PERIOD = /^(\d{1,4}) *(hour|day|month|year)s?$/;
@@ -24,8 +24,9 @@ export function endOfEmbargo(embargo: string, start: number): number | undefined
   return date[`setUTC${part}`](date[`getUTC${part}`]() + Number(amount));
 }
 
-/** When a run ended, if it says so credibly. */
-export function endOfRun(run: JsonObject): number | undefined {
+/** When a run ended, if its metadata says so credibly. */
+export function endOfRun({ run }: JsonObject): number | undefined {
+  if (!isJsonObject(run)) return undefined;
   const end = timeOf(run.end_time);
   return end >= EARLIEST_END && !(end < timeOf(run.start_time)) ? end : undefined;
 }

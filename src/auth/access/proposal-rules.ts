@@ -93,13 +93,13 @@ export class ProposalRules {
     const tags = accessTags.length > 0 ? accessTags : (above?.tags ?? (proposal ? [proposal] : []));
     const isPassage = (accessTags.length === 0 && metadata.run === undefined) || undefined;
     if (!proposal || !tags.includes(proposal)) return { tags, isPassage, note: proposal };
-    const end = run && endOfRun(run);
+    const end = endOfRun(metadata);
     const own = end === undefined ? undefined : this.publicAt(proposal, end);
     const publicAt = own === undefined ? above?.publicAt : Math.max(own, above?.publicAt ?? own);
     return { tags, publicAt, isPassage, note: proposal };
   }
 
-  publicAt(proposal: string, end: number): number | undefined {
+  private publicAt(proposal: string, end: number): number | undefined {
     return endOfEmbargo(this.embargoes.get(proposal) ?? this.written.embargo, end);
   }
 

@@ -1,5 +1,6 @@
 import type { AccessChange, AccessPolicyFactory, Asker, Grant, Label } from "../../plugin/index.ts";
 import type { Member } from "./definitions.ts";
+import { endOfRun } from "./embargo.ts";
 import { PolicyFile } from "./policy-file.ts";
 import { isProposalTag, ProposalRules } from "./proposal-rules.ts";
 import { ARGS, commonArgs, name, parseSettings } from "./settings.ts";
@@ -40,7 +41,7 @@ class MemberRules extends TagRules {
 
   approve(change: AccessChange): readonly string[] {
     const tags = this.ownTagsAfter(change);
-    if (!this.asker.isAdmin) this.requireSameAudience(change, change.labelWith(tags));
+    if (!this.asker.isAdmin) this.requireSameAudience(change, tags);
     return tags;
   }
 
@@ -58,19 +59,21 @@ class MemberRules extends TagRules {
   }
 
   /** Labels follow from metadata, so editing that must not be a way round the rules for tags. */
-  private requireSameAudience({ before, parent, requested }: AccessChange, after: Label): void {
+  private requireSameAudience({ before, metadata, requested, labelWith }: AccessChange, own: readonly string[]): void {
+    const after = labelWith(own);
     if (before && after.note !== before.label.note) throw refusal("only admins may change a run's proposal.");
-    if (before?.label.isPassage && !after.isPassage && !requested)
-      throw refusal("only admins may make a folder a run.");
-    if (before && !before.label.isPassage && after.isPassage)
-      throw refusal("only admins may make a run a plain folder.");
-    const [was, now] = [before?.label.publicAt, after.publicAt];
-    if (now === was || (requested && now === undefined)) return;
-    if (was === undefined && now !== undefined) {
-      const earliest = this.rules.publicAt(after.note as string, Date.now() - LEEWAY_MS) ?? Number.POSITIVE_INFINITY;
-      // The services that record runs are the facility's own, and may be catching up.
-      if (now >= earliest || now === parent?.publicAt || this.asker.principal?.type === "service") return;
+    if (before && !requested && after.isPassage !== before.label.isPassage) {
+      throw refusal("only admins may make a folder a run, or a run a folder.");
     }
+    // A node without tags of its own may come to inherit its proposal's.
+    const isEmbargoed = ({ note }: Label, tags: readonly string[]) =>
+      note !== undefined && (tags.length === 0 || tags.includes(note));
+    if (!isEmbargoed(after, own)) return;
+    const was = before && isEmbargoed(before.label, before.accessTags) ? endOfRun(before.metadata) : undefined;
+    const end = endOfRun(metadata);
+    // The services that record runs are the facility's own, and may be catching up.
+    const isCredible = (end ?? 0) >= Date.now() - LEEWAY_MS || this.asker.principal?.type === "service";
+    if (end === was || (was === undefined && isCredible)) return;
     throw refusal("run.end_time sets when a run becomes public, so only admins may change it or put it in the past.");
   }
 

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import type { JsonObject } from "../../model/json.ts";
+import { isJsonObject, type JsonObject } from "../../model/json.ts";
 import { resolvePart } from "../references.ts";
 import { defineSection } from "../section.ts";
 import { anyKeys, text } from "../values.ts";
@@ -18,6 +18,16 @@ export const access = defineSection({
     if (!access_control) return {};
     const name = access_control.access_policy;
     const setting = config.at("access_control", "access_policy");
+    // A misspelt provider would only show as everyone's being a stranger.
+    const providers = config.at("authentication", "providers").json();
+    const { provider } = access_control.args ?? {};
+    if (
+      provider &&
+      Array.isArray(providers) &&
+      !providers.some((each) => isJsonObject(each) && each.provider === provider)
+    ) {
+      config.at("access_control", "args", "provider").warn("No login provider has this name, so no user will match.");
+    }
     const options = { args: access_control.args as JsonObject | undefined, folder: setting.folder };
     const part = /^[\w-]+$/.test(name) ? { builtIn: name } : await resolvePart(name, TILED_POLICIES, setting);
     if ("builtIn" in part) return part.builtIn ? { access: { ...options, policy: part.builtIn } } : {};
