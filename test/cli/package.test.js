@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { cpSync, mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { ROOT } from "../../scripts/lib/run.js";
@@ -12,11 +12,9 @@ const installed = join(project, "node_modules/beamtile");
 const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 
 // As `npm install` leaves it, but with links in place of downloads: only the packed files and the stated dependencies.
+// npm 10's `pack` would rebuild dist under the other tests, even with --ignore-scripts.
 beforeAll(() => {
-  const run = (program, ...args) => execFileSync(program, args, { cwd: ROOT, encoding: "utf8", stdio: "pipe" });
-  run("npm", "pack", "--ignore-scripts", "--pack-destination", project);
-  mkdirSync(installed, { recursive: true });
-  run("tar", "-xf", join(project, `beamtile-${manifest.version}.tgz`), "--strip-components=1", "-C", installed);
+  for (const name of ["package.json", ...manifest.files]) cpSync(join(ROOT, name), join(installed, name), { recursive: true });
   for (const name of Object.keys(manifest.dependencies)) {
     const link = join(project, "node_modules", name);
     mkdirSync(dirname(link), { recursive: true });
