@@ -1,7 +1,9 @@
 import { Message, type Schema } from "apache-arrow";
 import { Footer } from "apache-arrow/ipc/metadata/file";
-import { unreadable } from "beamtile/plugin";
+import { boundFlatbuffers, unreadable } from "beamtile/plugin";
 import { bufferOf } from "../decoding/bytes.ts";
+
+await boundFlatbuffers();
 
 // apache-arrow's readers load every column of a batch, and cannot seek in a stream. So its messages are found here.
 

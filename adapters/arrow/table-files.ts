@@ -25,7 +25,10 @@ export async function openTableFiles(
   const explained = (path: string, error: unknown) =>
     isBeamtileError(error)
       ? error
-      : unreadable(`${basename(path)} cannot be read as ${format}: ${messageOf(error)}`, error);
+      : unreadable(
+          `${basename(path)} cannot be read as ${format}: ${error instanceof TypeError ? "it is damaged." : messageOf(error)}`,
+          error,
+        );
   let first: TableNode;
   try {
     first = await tableIn(keepOpen(input, input.path));

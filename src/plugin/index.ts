@@ -18,6 +18,7 @@ export * from "./arrow-cells.ts";
 export type * from "./authenticator.ts";
 export * from "./containers.ts";
 export * from "./files.ts";
+export * from "./flatbuffer-bounds.ts";
 export type * from "./nodes.ts";
 export * from "./plugin.ts";
 export * from "./runs.ts";

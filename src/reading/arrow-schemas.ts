@@ -2,8 +2,10 @@ import { Field, RecordBatchReader, Schema } from "apache-arrow";
 import type { DataType } from "../model/dtype.ts";
 import { invalid, messageOf } from "../model/errors.ts";
 import { ARROW_SCHEMA_PREFIX, type SparseStructure } from "../model/structure.ts";
+import { boundFlatbuffers } from "../plugin/flatbuffer-bounds.ts";
 import { arrowColumn } from "../serializers/xarray/arrow-column.ts";
-import "./flatbuffer-bounds.ts";
+
+await boundFlatbuffers();
 
 /** From a table's `arrow_schema`. */
 export function decodeSchema(uri: string): Schema {

@@ -14,7 +14,8 @@ const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 // As `npm install` leaves it, but with links in place of downloads: only the packed files and the stated dependencies.
 // npm 10's `pack` would rebuild dist under the other tests, even with --ignore-scripts.
 beforeAll(() => {
-  for (const name of ["package.json", ...manifest.files]) cpSync(join(ROOT, name), join(installed, name), { recursive: true });
+  for (const name of ["package.json", ...manifest.files])
+    cpSync(join(ROOT, name), join(installed, name), { recursive: true });
   for (const name of Object.keys(manifest.dependencies)) {
     const link = join(project, "node_modules", name);
     mkdirSync(dirname(link), { recursive: true });

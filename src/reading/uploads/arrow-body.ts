@@ -8,11 +8,13 @@ import {
 } from "apache-arrow";
 import { BLOCK_BYTES } from "../../model/box.ts";
 import { invalid, messageOf } from "../../model/errors.ts";
+import { boundFlatbuffers } from "../../plugin/flatbuffer-bounds.ts";
 import { isValidAt, type TableNode } from "../../plugin/index.ts";
 import { write } from "../../serializers/table/arrow.ts";
 import { isList } from "../../serializers/table/cells.ts";
-import "../flatbuffer-bounds.ts";
 import { checkpoint } from "../progress.ts";
+
+await boundFlatbuffers();
 
 /** Any other row takes at least a bit. */
 const MAX_ROWS_OF_NULLS = 2 ** 22;
