@@ -1,24 +1,6 @@
 #!/usr/bin/env node
-import { Command } from "commander";
 import { isBeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
-import { VERSION } from "../package.ts";
-import { addAccountCommands } from "./accounts.ts";
-import { addAdminCommands } from "./admin.ts";
-import { addCatalogCommands } from "./catalog.ts";
-import { addPluginCommands } from "./plugins.ts";
-import { addRegisterCommand } from "./register.ts";
-import { addServeCommands } from "./serve.ts";
-
-const program = new Command("beamtile")
-  .description("Index a facility's files, and serve slices of them over HTTP.")
-  .version(VERSION)
-  .configureOutput({ outputError: (text, write) => write(`${text.trim().replaceAll("\n", " ")}\n`) });
-addServeCommands(program);
-addRegisterCommand(program);
-addCatalogCommands(program);
-addAccountCommands(program);
-addAdminCommands(program);
-addPluginCommands(program);
+import { program } from "./program.ts";
 
 try {
   await program.parseAsync();
