@@ -49,6 +49,10 @@ export class Lease {
     return sources.map((source) => source.version).join();
   }
 
+  requireIntact(): void {
+    for (const source of this.held.values()) source.requireIntact();
+  }
+
   end(): void {
     for (const source of this.held.values()) source.release();
     this.held.clear();

@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { statSync } from "node:fs";
+import { type Stats, statSync } from "node:fs";
 import { basename } from "node:path";
 import { LRUCache } from "lru-cache";
 import { BeamtileError, isBeamtileError, messageOf, notFound, systemCodeOf, unreadable } from "../model/errors.ts";
@@ -13,6 +13,7 @@ import { FileGuard } from "./file-guard.ts";
 import { withBlame } from "./plugin-nodes.ts";
 import type { OpenInput } from "./registered/files.ts";
 import { BUILT_IN, type Registry } from "./registry.ts";
+import { RewriteCheck } from "./rewrites.ts";
 import type { SourceRef } from "./target.ts";
 
 const MAX_OPEN_SOURCES = 64;
@@ -33,6 +34,9 @@ export class OpenSource {
   isVersioned = true;
   private readonly stamps = new Map<string, string>();
   private readonly releases: (() => void)[] = [];
+  private readonly rewrites: RewriteCheck[] = [];
+  /** Its format says that it is being written, and can be read meanwhile. */
+  private isLive = false;
   private digest: string | undefined;
   private isUnsettled = false;
   private users = 1;
@@ -51,7 +55,7 @@ export class OpenSource {
     const dependOn = (path: string) => source.watch(path, confine(path));
     source.isVersioned = ref.paths.length <= MAX_WATCHED_PATHS;
     for (const each of source.isVersioned ? ref.paths : []) {
-      dependOn(each);
+      source.watch(each, confine(each), { isOwn: true });
       if (source.stamps.get(each) === ABSENT) throw new BeamtileError("gone", `${basename(each)} is no longer there.`);
     }
     const state = source.version;
@@ -72,6 +76,7 @@ export class OpenSource {
       const open = async (given: OpenInput): Promise<DataNode> => {
         const node = await openWith(registry.at(path), [adapter.part], given);
         if (!["array", "table", "container"].includes(node?.family)) throw new Error("it returned no node");
+        source.isLive ||= node.complete === false;
         const blamed =
           adapter.plugin === BUILT_IN ? node : withBlame(node, `The ${ref.mediaType} adapter of ${adapter.plugin}`);
         return withAnalysisTables(blamed, basename(given.path), registry);
@@ -107,6 +112,11 @@ export class OpenSource {
     return this.guard?.isCurrent() ?? true;
   }
 
+  /** Throws if what has been read since it was opened may be partly of an old file and partly of a new one. */
+  requireIntact(): void {
+    if (!this.isLive) for (const check of this.rewrites) check.requireIntact();
+  }
+
   retain(): this {
     this.users++;
     return this;
@@ -123,13 +133,14 @@ export class OpenSource {
     }
   }
 
-  private watch(path: string, realPath: string): string {
+  private watch(path: string, realPath: string, { isOwn = false } = {}): string {
     if (this.stamps.has(path)) return realPath;
-    const { stamp, isFolder, age } = stateOf(path);
+    const { stamp, stats } = stateOf(path);
+    if (isOwn && stats?.isFile()) this.rewrites.push(new RewriteCheck(path, stats));
     this.stamps.set(path, stamp);
     this.digest = undefined;
-    if (Math.abs(age) < SETTLING_MS) this.isUnsettled = true;
-    if (isFolder || this.isUnsettled) this.isVersioned = false;
+    if (stats && Math.abs(Date.now() - stats.ctimeMs) < SETTLING_MS) this.isUnsettled = true;
+    if (stats?.isDirectory() || this.isUnsettled) this.isVersioned = false;
     return realPath;
   }
 }
@@ -152,14 +163,14 @@ async function openWith(
   });
 }
 
-function stateOf(path: string): { stamp: string; isFolder: boolean; age: number } {
+function stateOf(path: string): { stamp: string; stats?: Stats } {
   try {
     const stats = statSync(path);
     const stamp = `${stats.ino}:${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}`;
-    return { stamp, isFolder: stats.isDirectory(), age: Date.now() - stats.ctimeMs };
+    return { stamp, stats };
   } catch (error) {
     if (systemCodeOf(error) !== "ENOENT" && systemCodeOf(error) !== "ENOTDIR") throw error;
-    return { stamp: ABSENT, isFolder: false, age: Number.POSITIVE_INFINITY };
+    return { stamp: ABSENT };
   }
 }
 

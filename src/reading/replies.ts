@@ -13,6 +13,8 @@ import { type Selection, select } from "./selection.ts";
 import { SizeLimit } from "./size-limit.ts";
 import type { Target } from "./target.ts";
 
+/** Files are checked as a read begins. One that is over this soon is not worth a second look. */
+const QUICK_MS = 2;
 const RAW_BYTES = "application/octet-stream";
 const MAX_HASHED_BYTES = 1024 * 1024;
 
@@ -43,6 +45,7 @@ export async function startReply(
   lease: Lease,
   request: ReadRequest,
 ): Promise<[ReplyStart, Pieces?]> {
+  const began = performance.now();
   const { target, selection, analysis } = request;
   const limit = new SizeLimit(request.maxBytes);
   const selected = analysis
@@ -70,12 +73,24 @@ export async function startReply(
   const isRaw = node.family === "array" && format.mediaType === RAW_BYTES && format.part.spec === undefined;
   const pieces = isRaw ? rawPieces(node) : packPieces(serialize(format, node, target.keys.at(-1) ?? "root"));
   const first = (await pieces.next()).value as Piece;
+  if (!first.isLast || performance.now() - began > QUICK_MS) await requireIntact(lease, first, pieces);
   if (!first.isLast) return [start(first, isRaw ? sizeOf(node.shape) * node.dtype.itemsize : undefined), pieces];
   await pieces.return();
   if (!etag && first.bytes.length <= MAX_HASHED_BYTES) etag = etagOf(first.bytes);
   if (!isCurrent(request.ifNoneMatch, etag)) return [start(first, first.bytes.length)];
   releasePiece(first.bytes);
   return [start()];
+}
+
+/** Lets a piece pass only if the files that it came from have not been replaced or written over meanwhile. */
+export async function requireIntact(lease: Lease, piece: Piece, rest: Pieces): Promise<void> {
+  try {
+    lease.requireIntact();
+  } catch (error) {
+    releasePiece(piece.bytes);
+    await rest.return();
+    throw error;
+  }
 }
 
 async function selectPart(registry: Registry, whole: AnyNode, request: ReadRequest, limit: SizeLimit) {

@@ -14,7 +14,7 @@ import type { WrittenPart } from "./payloads.ts";
 import type { Piece } from "./pieces.ts";
 import { extraMetadataOf } from "./plugin-nodes.ts";
 import type { Registry } from "./registry.ts";
-import { type Pieces, type ReadRequest, startReply } from "./replies.ts";
+import { type Pieces, type ReadRequest, requireIntact, startReply } from "./replies.ts";
 import type { SourceRef, Target } from "./target.ts";
 import { uploadTasks } from "./uploads/tasks.ts";
 
@@ -87,13 +87,16 @@ export function createTasks(registry: Registry, confinement: Confinement) {
     },
 
     async nextPiece(id: number): Promise<Piece> {
-      let piece: Piece | undefined;
+      const reply = unfinished.get(id);
+      let isOver = true;
       try {
-        piece = (await unfinished.get(id)?.pieces.next())?.value ?? undefined;
-        if (!piece) throw new BeamtileError("internal", "The reply has ended.");
+        const piece = (await reply?.pieces.next())?.value;
+        if (!reply || !piece) throw new BeamtileError("internal", "The reply has ended.");
+        await requireIntact(reply.lease, piece, reply.pieces);
+        isOver = piece.isLast;
         return piece;
       } finally {
-        if (!piece || piece.isLast) await endReply(id);
+        if (isOver) await endReply(id);
       }
     },
 
