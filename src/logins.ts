@@ -32,5 +32,10 @@ export async function startAuthentication(
     import("./http/auth/index.ts"),
   ]);
   const auth = await startLogins(authentication, { isPublic, plugins, log });
-  return { auth, logins: loginApi(auth), setSecretKeys: (keys) => auth.setSecretKeys(keys), close: () => auth.close() };
+  return {
+    auth,
+    logins: loginApi(auth),
+    setSecretKeys: (keys) => auth.setSecretKeys(keys),
+    close: () => auth.close(),
+  };
 }

@@ -97,6 +97,7 @@ export async function openTrees(
     opened.push({
       keys,
       catalog,
+      isScaffold: !trees.includes(first),
       directory: first.directory,
       options,
       parts: parts[0]?.base.length ? parts : undefined,
@@ -168,6 +169,8 @@ function catalogUriOf({ catalog, directory }: TreeOptions): string {
 
 /** Makes it, and those above it, if they are missing. */
 async function containerAt(transaction: Transaction, keys: readonly string[]): Promise<Node> {
+  // Servers that start together must not each make it.
+  await transaction.lockNodes([(await nearestNode(transaction, [])).id]);
   let parent = await nearestNode(transaction, keys);
   for (const key of keys.slice(parent.depth)) {
     [parent = parent] = await createNodes(transaction, parent, [{ key, metadata: {}, specs: [], accessTags: [] }]);

@@ -3,6 +3,7 @@ import type { AccessOptions } from "./auth/access/access.ts";
 import type { AuthenticationOptions } from "./auth/options.ts";
 import type { Annotations } from "./catalog/mutations.ts";
 import type { EventOptions } from "./events/settings.ts";
+import type { Measurements } from "./http/metrics.ts";
 import type { Log } from "./model/log.ts";
 import type { AnalysisDefaults, Origins } from "./reading/analysis-parameters.ts";
 import type { PluginSource } from "./reading/plugin-sources.ts";
@@ -84,6 +85,16 @@ export interface ServerOptions extends TreeOptions, EventOptions, SpecOptions {
   exposeRawAssets?: boolean | undefined;
   /** Serve `/api/v1/metrics`, as is done by default. */
   metrics?: boolean | undefined;
+  /** For processes that share a port: gets what `measure` gives in each, with labels that tell them apart. */
+  gatherMetrics?: (() => Promise<Measurements[]>) | undefined;
+  /** Past this many requests that wait for their replies, more get 429: 2,000 by default. */
+  maxWaitingRequests?: number | undefined;
+  /** On closing, go on answering for this long, with `/readyz` failing, so that a balancer can turn away. */
+  noticeSeconds?: number | undefined;
+  /** After that, how long running requests have to finish: 5 by default. */
+  drainSeconds?: number | undefined;
+  /** Log a line for each request. */
+  logRequests?: boolean | undefined;
   /** Media types by their short names in `?format=`, such as `{ h5: "application/x-hdf5" }`. */
   formats?: Readonly<Record<string, string>> | undefined;
   /** `defaults` holds the constants of instruments, such as `{ INTER: { reflectivity: { flight_path: 19.7 } } }`. */

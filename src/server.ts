@@ -6,9 +6,11 @@ import { Audience } from "./events/audience.ts";
 import { Events } from "./events/events.ts";
 import { createApp } from "./http/app.ts";
 import type { HttpSettings } from "./http/context.ts";
-import { listen, originOf, stopListening } from "./http/listener.ts";
+import { giveNotice, listen, originOf, stopListening } from "./http/listener.ts";
+import { Load } from "./http/load.ts";
+import { type Measurements, Metrics } from "./http/metrics.ts";
 import { Sockets } from "./http/sockets.ts";
-import { Indexer } from "./indexing/indexer.ts";
+import { IndexingDuty } from "./indexing/duty.ts";
 import { countAllFiles, type FileCounts } from "./indexing/report.ts";
 import { startAuthentication } from "./logins.ts";
 import { invalid } from "./model/errors.ts";
@@ -27,7 +29,12 @@ import { SpecRules } from "./writing/specs.ts";
 import { Storages } from "./writing/storages.ts";
 import { Writer } from "./writing/writer.ts";
 
-const QUIET_LOG: Log = { debug() {}, info() {}, warn: console.warn, error: console.error };
+const QUIET_LOG: Log = {
+  debug() {},
+  info() {},
+  warn: console.warn,
+  error: (message, cause) => console.error(message, cause ?? ""),
+};
 
 export interface RunningServer {
   /** Without a final slash. */
@@ -38,13 +45,15 @@ export interface RunningServer {
   setSecretKeys(keys: readonly string[]): void;
   /** Looks up, searches and reads nodes without leaving the process, as a plugin does. */
   handle: ServerHandle;
-  /** Resolves when the first pass of indexing is over. */
+  /** Resolves when the first pass of indexing is over, on this server or on another that shares its catalog. */
   indexed: Promise<void>;
   /** How many files indexing has found, and dealt with, so far. */
   progress(): { found: number; done: number };
   countFiles(): Promise<FileCounts>;
-  /** Looks for added, changed and removed files now. */
+  /** Looks for added, changed and removed files now. It throws if another server indexes them. */
   rescan(): Promise<void>;
+  /** This process's metrics. */
+  measure(): Promise<Measurements>;
   /** Finishes running requests, then lets go of the port, the threads and the catalogs. */
   close(): Promise<void>;
 }
@@ -94,15 +103,18 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   onClose(() => access?.close());
   const pool = new Pool({ plugins, readable, guarded, threads: options.threads, deadlineMs: options.readDeadlineMs });
 
-  const indexers = new Map<Mount, Indexer>();
+  const indexers = new Map<Mount, IndexingDuty>();
   for (const tree of trees) {
     if (tree.options.directory === undefined) continue;
     const rules = indexingRulesOf(tree.options.directory, tree.options);
     const made = JSON.stringify([VERSION, rules.directory, fingerprintOf(plugins), ...guarded]);
     const edition = hash("sha1", made, "base64url").slice(0, 8);
-    indexers.set(tree, new Indexer({ ...rules, edition, catalog: tree.catalog, pool, registry, confinement, log }));
+    indexers.set(
+      tree,
+      new IndexingDuty({ ...rules, edition, catalog: tree.catalog, pool, registry, confinement, log }),
+    );
   }
-  const eachIndexer = <Result>(use: (indexer: Indexer) => Result) => [...indexers.values()].map(use);
+  const eachIndexer = <Result>(use: (indexer: IndexingDuty) => Result) => [...indexers.values()].map(use);
   onClose(() => Promise.all([...eachIndexer((indexer) => indexer.stop()), pool.close()]));
 
   const storages = new Storages(new Map(trees.map((tree) => [tree, foldersOf(tree)])), pool, log);
@@ -122,18 +134,24 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
     registry,
     confinement,
     indexers,
+    load: new Load(options.maxWaitingRequests),
     auth,
     logins,
     log,
   };
-  const life = new PluginLife(createApp(services), services);
+  const metrics = options.metrics === false ? undefined : new Metrics(services, options.gatherMetrics);
+  const life = new PluginLife(createApp(services, metrics), services);
   onClose(() => life.stop());
   const listener = await listen(life.front, { host, port: options.port ?? 0, tls: options.tls }, log);
-  onClose(() => stopListening(listener));
+  onClose(() => stopListening(listener, options.drainSeconds));
   const sockets = new Sockets(listener, life.front, settings, log);
   onClose(() => sockets.close());
   const url = originOf(listener, host) + settings.rootPath;
   const handle = await life.start(url);
+  onClose(() => {
+    services.load.isDraining = true;
+    return giveNotice(listener, options.noticeSeconds);
+  });
 
   const total = (count: "found" | "done") => eachIndexer(({ progress }) => progress[count]).reduce((a, b) => a + b, 0);
   return {
@@ -143,6 +161,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
     setSecretKeys,
     indexed: Promise.all(eachIndexer((indexer) => indexer.start())).then(() => pool.warm()),
     progress: () => ({ found: total("found"), done: total("done") }),
+    measure: async () => (await metrics?.measure()) ?? [],
     countFiles: () => countAllFiles(indexers.keys()),
     rescan: async () => void (await Promise.all(eachIndexer((indexer) => indexer.scan()))),
   };
@@ -155,6 +174,6 @@ function httpSettingsOf(options: ServerOptions): HttpSettings {
     allowOrigins: options.allowOrigins ?? [],
     responseBytesizeLimit: options.responseBytesizeLimit ?? 300_000_000,
     exposeRawAssets: options.exposeRawAssets ?? true,
-    metrics: options.metrics ?? true,
+    logRequests: options.logRequests ?? false,
   };
 }

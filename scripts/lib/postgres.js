@@ -39,11 +39,16 @@ export async function startPostgres() {
   const port = await freePort();
   call("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync");
   const settings = `-p ${port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_connections=300`;
-  call("pg_ctl", "--wait", "--log=log", "-o", settings, "start");
+  const start = () => call("pg_ctl", "--wait", "--log=log", "-o", settings, "start");
+  const halt = (mode) => call("pg_ctl", "--wait", `--mode=${mode}`, "stop");
+  start();
   return {
     uri: `postgresql://postgres@127.0.0.1:${port}/postgres`,
+    /** Stops it and keeps its data. The mode "immediate" is as good as a crash. */
+    halt,
+    start,
     stop() {
-      call("pg_ctl", "--wait", "--mode=immediate", "stop");
+      if (existsSync(join(folder, "data/postmaster.pid"))) halt("immediate");
       rmSync(folder, { recursive: true });
     },
   };

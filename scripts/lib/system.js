@@ -2,6 +2,17 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { run } from "./run.js";
 
+/** Runs its arguments. nginx's package would serve port 80 on every interface, at once and after each boot. */
+const WITHOUT_NGINX_SERVICE = `
+policy=/usr/sbin/policy-rc.d
+if [ ! -e $policy ]; then
+  trap 'rm -f $policy' EXIT
+  printf '#!/bin/sh\\nexit 101\\n' > $policy
+  chmod +x $policy
+fi
+"$@"
+update-rc.d nginx disable`;
+
 export function findOnPath(program) {
   const folders = [...process.env.PATH.split(delimiter), "/usr/sbin"];
   return folders.map((folder) => join(folder, program)).find(existsSync);
@@ -21,5 +32,6 @@ export function installSystemPackages(...names) {
     run(program, [...prefix, "debconf-set-selections"], { input, stdio: ["pipe", "inherit", "inherit"] });
   }
   run(program, [...prefix, "apt-get", "-qq", "update"]);
-  run(program, [...prefix, "apt-get", "-qq", "install", "--yes", "--no-install-recommends", ...names]);
+  const install = ["apt-get", "-qq", "install", "--yes", "--no-install-recommends", ...names];
+  run(program, [...prefix, ...(names.includes("nginx") ? ["sh", "-ec", WITHOUT_NGINX_SERVICE, "sh"] : []), ...install]);
 }

@@ -4,7 +4,7 @@ import type { AuthenticationOptions } from "./options.ts";
 
 /** Refuses whatever each of several servers would make up for itself. */
 export function requireScalable(options: AuthenticationOptions | undefined, apiKey: string | undefined): void {
-  const needs = (what: string) => invalid(`Servers that work as one (--scalable) must share ${what}.`);
+  const needs = (what: string) => invalid(`Servers that work as one (--scalable, --workers) must share ${what}.`);
   if (!options?.providers?.length) {
     if (apiKey === undefined)
       throw needs("an API key. Set authentication.single_user_api_key or TILED_SINGLE_USER_API_KEY");

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { BeamtileError, invalid, messageOf, systemCodeOf } from "../model/errors.ts";
 import type { Labeller } from "../model/label.ts";
 import type { DataWrite } from "./data-writes.ts";
-import type { Database, Peers, Session } from "./database.ts";
+import type { Database, Election, Peers, Session } from "./database.ts";
 import { migrate, tableNames } from "./migrate.ts";
 import { ensureRoot, type Node } from "./nodes.ts";
 
@@ -93,6 +93,11 @@ export class Catalog {
   /** Undefined for a database that has one server. */
   get peers(): Peers | undefined {
     return this.database.peers;
+  }
+
+  /** Undefined for a database that has one server. */
+  get election(): Election | undefined {
+    return this.database.election;
   }
 
   close(): Promise<void> {

@@ -27,8 +27,26 @@ export interface Peers {
   listen(onMessage: (message: string) => void, onConnected: () => void): Promise<void>;
 }
 
+/** Chooses one of the servers that share a database. */
+export interface Election {
+  /** Undefined while another server has won. */
+  stand(): Promise<Term | undefined>;
+  /** Whether there is a winner, and it has announced that it has caught up. */
+  hasCaughtUp(): Promise<boolean>;
+}
+
+export interface Term {
+  /** Aborts at the end, or when the connection is lost. */
+  signal: AbortSignal;
+  /** Throws if the term is over. Otherwise no other begins until this transaction has ended. */
+  fence(transaction: Session): Promise<void>;
+  announceCaughtUp(): Promise<void>;
+  end(): void;
+}
+
 export interface Database {
   peers?: Peers;
+  election?: Election;
   /** Sees only what is committed. */
   reader: Session;
   /** Resolves once the work is on disk. Inside, use only the given session and wait for nothing but the database. */

@@ -5,6 +5,7 @@ import { drizzle } from "drizzle-orm/postgres-js";
 import postgres from "postgres";
 import { systemCodeOf } from "../model/errors.ts";
 import { type Database, listParameter, type Orm, type Session } from "./database.ts";
+import { openElection } from "./postgres-election.ts";
 import { postgresKit } from "./schema/postgres.ts";
 import { defineTables } from "./schema/tables.ts";
 
@@ -15,21 +16,27 @@ const DEADLOCK = "40P01";
 const DEADLOCK_ATTEMPTS = 5;
 const CHANNEL = "beamtile";
 
+const OPTIONS = {
+  connect_timeout: 10,
+  // The driver's own wait grows to 20 s, for which requests would go on failing after PostgreSQL is back.
+  backoff: (attempt: number) => Math.min(1, 0.05 * 2 ** attempt),
+  onnotice() {},
+  connection: {
+    application_name: "beamtile",
+    statement_timeout: 120_000,
+    idle_in_transaction_session_timeout: 120_000,
+    // Compiling a search takes longer than running it.
+    jit: "off",
+  },
+};
+
 export function openPostgres(uri: string): Database {
-  const pool = postgres(uri, {
-    connect_timeout: 10,
-    onnotice() {},
-    types: { int8: { to: 20, from: [20], parse: Number, serialize: String } },
-    connection: {
-      application_name: "beamtile",
-      statement_timeout: 120_000,
-      idle_in_transaction_session_timeout: 120_000,
-      // Compiling a search takes longer than running it.
-      jit: "off",
-    },
-  });
+  const pool = postgres(uri, { ...OPTIONS, types: { int8: { to: 20, from: [20], parse: Number, serialize: String } } });
+  const reader = sessionOn(pool, pool);
+  const election = openElection(uri, OPTIONS, reader);
   return {
-    reader: sessionOn(pool, pool),
+    reader,
+    election,
     peers: {
       tell: async (message) => void (await pool.notify(CHANNEL, message)),
       listen: async (onMessage, onConnected) => void (await pool.listen(CHANNEL, onMessage, onConnected)),
@@ -46,7 +53,7 @@ export function openPostgres(uri: string): Database {
         }
       }
     },
-    close: () => pool.end({ timeout: 5 }),
+    close: async () => void (await Promise.all([election.close(), pool.end({ timeout: 5 })])),
   };
 }
 

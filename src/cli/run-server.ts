@@ -1,18 +1,29 @@
+import { availableParallelism } from "node:os";
+import { newSecret } from "../auth/secrets.ts";
 import type { Settings } from "../config/merge.ts";
 import { messageOf } from "../model/errors.ts";
 import type { RunningServer } from "../server.ts";
 import { Terminal } from "./terminal.ts";
+import { WorkerLink } from "./worker-link.ts";
+
+const STOP_SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
 /** Runs a server until SIGINT or SIGTERM, telling the user where it is and how indexing goes. */
 export async function runServer(
-  { logging = {}, ...options }: Settings,
+  { logging = {}, workers = 1, ...options }: Settings,
   reread: () => Promise<Settings>,
 ): Promise<void> {
-  const terminal = new Terminal(logging);
+  const link = WorkerLink.ofThisProcess();
+  const terminal = new Terminal(logging, link?.number);
+  if (workers > 1 && !link) return runWorkers(workers, options, terminal);
+  const asWorker = link && {
+    threads: options.threads ?? Math.max(2, Math.min(8, Math.ceil(availableParallelism() / workers))),
+    gatherMetrics: () => link.gatherMetrics(),
+  };
   const { startServer } = await import("../server.ts");
-  const server = await startServer({ ...options, log: terminal });
+  const server = await startServer({ ...options, ...asWorker, log: terminal });
   let isStopping = false;
-  for (const signal of ["SIGINT", "SIGTERM"]) {
+  for (const signal of STOP_SIGNALS) {
     process.on(signal, () => {
       isStopping = true;
       // A plugin's timers must not keep the process alive.
@@ -20,16 +31,43 @@ export async function runServer(
     });
   }
 
-  const hasProviders = Boolean(options.authentication?.providers?.length);
-  if (hasProviders) reloadKeysOnHangUp(server, reread, terminal);
+  if (hasProviders(options)) reloadKeysOnHangUp(server, reread, terminal);
 
-  // A key that the user chose stays out of the log.
-  const isGenerated = options.apiKey === undefined && !hasProviders;
-  terminal.announce(`Beamtile is serving at ${server.url}/${isGenerated ? `?api_key=${server.apiKey}` : ""}`);
+  if (link) link.serve(server);
+  else announce(terminal, server.url, needsKey(options) ? server.apiKey : undefined);
   if (!(options.trees ?? [options]).some((tree) => tree.directory !== undefined)) return;
   const start = performance.now();
   await terminal.showProgress("Indexing", server.progress, server.indexed);
-  if (!isStopping) terminal.info(await summaryOf(server, (performance.now() - start) / 1000));
+  if (isStopping || (link && link.number > 1)) return;
+  // The database may have gone down just now, which must not end the server.
+  await summaryOf(server, (performance.now() - start) / 1000).then(
+    (summary) => terminal.info(summary),
+    (error) => terminal.warn(`The indexed files could not be counted: ${messageOf(error)}`),
+  );
+}
+
+async function runWorkers(count: number, options: Settings, terminal: Terminal): Promise<void> {
+  const [{ requireSharedState }, { Workers }] = await Promise.all([
+    import("./shared-state.ts"),
+    import("./workers.ts"),
+  ]);
+  requireSharedState(options);
+  const generated = needsKey(options) && !options.scalable ? newSecret() : undefined;
+  const workers = new Workers(generated ? { TILED_SINGLE_USER_API_KEY: generated } : {}, terminal);
+  for (const signal of STOP_SIGNALS) process.on(signal, () => workers.stop(signal).then(() => process.exit(0)));
+  if (hasProviders(options)) process.on("SIGHUP", () => workers.signal("SIGHUP"));
+  const url = await workers.start(count);
+  if (url !== undefined) return announce(terminal, url, generated);
+  await workers.stop("SIGTERM");
+  process.exit(1);
+}
+
+const hasProviders = (options: Settings) => Boolean(options.authentication?.providers?.length);
+const needsKey = (options: Settings) => options.apiKey === undefined && !hasProviders(options);
+
+/** A key that the user chose stays out of the log. */
+function announce(terminal: Terminal, url: string, generatedKey: string | undefined): void {
+  terminal.announce(`Beamtile is serving at ${url}/${generatedKey ? `?api_key=${generatedKey}` : ""}`);
 }
 
 function reloadKeysOnHangUp(server: RunningServer, reread: () => Promise<Settings>, terminal: Terminal): void {

@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { mergeOptions, type Settings } from "../config/merge.ts";
 import { writableFolderOf } from "../config/storage.ts";
 import { invalid } from "../model/errors.ts";
@@ -14,8 +14,10 @@ interface ServeFlags extends ModuleFlags {
   public?: boolean;
   apiKey?: string;
   scalable?: boolean;
-
+  workers?: number;
   verbose?: boolean;
+  logFormat?: "text" | "json";
+  logRequests?: boolean;
   logTimestamps?: boolean;
   logConfig?: string;
 }
@@ -138,9 +140,12 @@ function withServeFlags(command: Command): Command {
     .option("--public", "let anyone read; writing still takes the API key")
     .option("--api-key <key>", "the API key (default: a new one at each start)")
     .option("--scalable", "refuse settings under which several servers could not work as one")
+    .option("--workers <count>", "serve from this many processes; needs PostgreSQL (default: 1)", parseWorkers)
     .option("--plugin <module>", "load a plugin; may be repeated", collect)
     .option("-v, --verbose", "say what becomes of each file")
     .option("--log-config <file>", "take the log's level, file and times from a Python logging config")
+    .addOption(new Option("--log-format <format>", "with json, requests are logged too").choices(["text", "json"]))
+    .option("--log-requests", "log a line for each request")
     .option("--log-timestamps", "put the time before each line");
 }
 
@@ -151,16 +156,27 @@ async function serveWith(flags: ServeFlags, options: ServerOptions): Promise<voi
 /** Flags beat the config and Tiled's variables. */
 async function run(flags: ServeFlags, readSettings: () => Promise<Settings>): Promise<void> {
   const options = await readSettings();
-  const { host, port, rootPath, apiKey, scalable } = flags;
+  const { host, port, rootPath, apiKey, scalable, workers, logRequests } = flags;
   const logging = {
     ...(flags.logConfig
       ? (await import("../config/logging.ts")).readLogConfig(flags.logConfig, warn)
       : options.logging),
+    json: flags.logFormat ? flags.logFormat === "json" : options.logging?.json,
     ...(flags.verbose && ({ level: "debug" } as const)),
     ...(flags.logTimestamps && { timestamps: true }),
   };
   return runServer(
-    mergeOptions({ port: 8000 }, options, { host, port, rootPath, apiKey, scalable, public: flags.public, logging }),
+    mergeOptions({ port: 8000, logRequests: logging.json }, options, {
+      host,
+      port,
+      rootPath,
+      apiKey,
+      scalable,
+      workers,
+      logRequests,
+      public: flags.public,
+      logging,
+    }),
     readSettings,
   );
 }
@@ -182,6 +198,11 @@ function parseSeconds(text: string): number {
   if (!(seconds > 0 && seconds <= 1e6))
     throw new InvalidArgumentError("Give a number of seconds above 0, up to 1000000.");
   return seconds;
+}
+
+function parseWorkers(text: string): number {
+  if (!/^[1-9]\d*$/.test(text) || Number(text) > 256) throw new InvalidArgumentError("Give a number from 1 to 256.");
+  return Number(text);
 }
 
 function parsePort(text: string): number {

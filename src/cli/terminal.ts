@@ -1,41 +1,46 @@
 import { appendFileSync } from "node:fs";
 import { format } from "node:util";
 import type { Logging } from "../config/merge.ts";
-import type { Log } from "../model/log.ts";
+import type { Log, LogFields } from "../model/log.ts";
 
 const LEVELS = ["debug", "info", "warn", "error"] as const;
+type Level = (typeof LEVELS)[number];
+const PREFIXES = { debug: "", info: "", warn: "warning: ", error: "error: " };
 const BAR_WIDTH = 30;
 const REDRAW_MS = 100;
 const ERASE_LINE = "\r\u001b[K";
 
-/** The log as lines for a person, above a progress bar if there is a terminal to draw one on. */
+/** The log: as JSON, or as lines for a person, above a progress bar if there is a terminal to draw one on. */
 export class Terminal implements Log {
   private hasBar = false;
 
-  constructor(private readonly options: Logging) {
+  constructor(
+    private readonly options: Logging,
+    private readonly worker?: number,
+  ) {
     // A file that cannot be written should stop the server now, rather than lose lines later.
     if (options.file) appendFileSync(options.file, "");
   }
 
   debug(message: string): void {
-    if (this.shows("debug")) this.write(console.log, message);
+    this.write("debug", message);
   }
 
-  info(message: string): void {
-    if (this.shows("info")) this.write(console.log, message);
+  info(message: string, fields?: LogFields): void {
+    this.write("info", message, undefined, fields);
   }
 
   warn(message: string): void {
-    if (this.shows("warn")) this.write(console.warn, `warning: ${message}`);
+    this.write("warn", message);
   }
 
-  error(message: string, cause?: unknown): void {
-    this.write(console.error, `error: ${message}`, cause);
+  error(message: string, cause?: unknown, fields?: LogFields): void {
+    this.write("error", message, cause, fields);
   }
 
   /** For the person at the terminal, whatever the level. It may hold a key, so it stays out of the file. */
   announce(message: string): void {
-    console.log(this.line(message));
+    console.log(this.options.json ? this.record("info", message) : this.line(message));
   }
 
   async showProgress(label: string, counts: () => { found: number; done: number }, work: Promise<void>): Promise<void> {
@@ -45,25 +50,31 @@ export class Terminal implements Log {
       process.stderr.write(`${ERASE_LINE}${label} ${"█".repeat(filled).padEnd(BAR_WIDTH, "░")} ${done}/${found}`);
       this.hasBar = true;
     };
-    const timer = process.stderr.isTTY ? setInterval(draw, REDRAW_MS) : undefined;
+    const timer = process.stderr.isTTY && !this.options.json && !this.worker ? setInterval(draw, REDRAW_MS) : undefined;
     await work;
     clearInterval(timer);
     this.eraseBar();
   }
 
-  private shows(level: (typeof LEVELS)[number]): boolean {
-    return LEVELS.indexOf(level) >= LEVELS.indexOf(this.options.level ?? "info");
-  }
-
-  private write(print: (text: string) => void, message: string, cause?: unknown): void {
-    const text = cause === undefined ? this.line(message) : format("%s", this.line(message), cause);
-    print(text);
+  private write(level: Level, message: string, cause?: unknown, fields?: LogFields): void {
+    const { level: least = "info", json } = this.options;
+    if (LEVELS.indexOf(level) < LEVELS.indexOf(least)) return;
+    const text = json
+      ? this.record(level, message, cause, fields)
+      : format("%s", this.line(PREFIXES[level] + message), ...(cause === undefined ? [] : [cause]));
+    if (json || !PREFIXES[level]) console.log(text);
+    else console.error(text);
     try {
       // Opened for each line, so that the file can be rotated.
       if (this.options.file) appendFileSync(this.options.file, `${text}\n`);
     } catch {
       // A full disk must not fail the request, and the terminal has the line.
     }
+  }
+
+  private record(level: Level, message: string, cause?: unknown, fields?: LogFields): string {
+    const error = cause === undefined ? undefined : format(cause);
+    return JSON.stringify({ time: new Date(), level, message, worker: this.worker, ...fields, error });
   }
 
   private eraseBar(): void {

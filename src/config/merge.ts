@@ -6,11 +6,15 @@ export interface Logging {
   /** Where lines are added, besides the terminal. */
   file?: string | undefined;
   timestamps?: boolean | undefined;
+  /** One JSON object a line, in place of text. */
+  json?: boolean | undefined;
 }
 
 /** What the command line, the config and the variables can set. */
 export interface Settings extends ServerOptions {
   logging?: Logging | undefined;
+  /** How many processes share the port. */
+  workers?: number | undefined;
 }
 
 /** A later layer beats an earlier one, except where it is undefined. Plugins, readable folders and extensions add up. */

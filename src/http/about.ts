@@ -32,13 +32,6 @@ export function aboutRoutes(services: Services): Route[] {
   return [
     { methods: ["GET"], path: `${API}/`, scopes: [], summary, handle: handshake },
     { methods: ["GET"], path: API, scopes: [], summary, handle: handshake },
-    {
-      methods: ["GET"],
-      path: "/healthz",
-      scopes: [],
-      summary: "Whether the server is up.",
-      handle: (c) => c.json({ status: "ready" }),
-    },
   ];
 }
 

@@ -1,6 +1,6 @@
 import { Hono, type MiddlewareHandler } from "hono";
 import { cors } from "hono/cors";
-import { BeamtileError, isBeamtileError, isStorageFull, TooManyRequests } from "../model/errors.ts";
+import { BeamtileError, TooManyRequests } from "../model/errors.ts";
 import { aboutRoutes } from "./about.ts";
 import { analysisRoutes } from "./analysis.ts";
 import { archiveRoutes } from "./archives.ts";
@@ -10,15 +10,18 @@ import { containerRoutes } from "./containers.ts";
 import type { Context, Env, Services } from "./context.ts";
 import { ensureCsrfCookie } from "./credentials.ts";
 import { dataWriteRoutes } from "./data-writes.ts";
+import { failureReporter } from "./failures.ts";
+import { healthRoutes } from "./health.ts";
 import { indexingRoutes } from "./indexing.ts";
 import { listRoutes } from "./lists.ts";
 import { loginRoutes } from "./logins.ts";
 import { metadataRoutes } from "./metadata.ts";
-import { Metrics } from "./metrics.ts";
+import type { Metrics } from "./metrics.ts";
 import { nodeWriteRoutes } from "./node-writes.ts";
 import { openApiRoute } from "./openapi.ts";
 import { handleFailure } from "./plugin-middleware.ts";
 import { pluginRoutes } from "./plugin-routes.ts";
+import { logRequests, REQUEST_ID } from "./request-log.ts";
 import { revisionRoutes } from "./revisions.ts";
 import { covers, type Route, resource } from "./route.ts";
 import { searchRoutes } from "./search.ts";
@@ -32,6 +35,7 @@ import { zarrRoutes } from "./zarr.ts";
 
 const RESOURCES = [
   aboutRoutes,
+  healthRoutes,
   loginRoutes,
   metadataRoutes,
   nodeWriteRoutes,
@@ -53,37 +57,41 @@ const RESOURCES = [
   webRoutes,
 ];
 
-const STORAGE_FULL = new BeamtileError("storage-full", "The server's storage is full, so nothing was written.");
-const UNEXPECTED = new BeamtileError("internal", "Internal server error");
-
-export function createApp(services: Services): Hono<Env> {
+export function createApp(services: Services, metrics: Metrics | undefined): Hono<Env> {
   const { settings } = services;
   const app = new Hono<Env>({ getPath: (request) => pathWithoutRoot(request.url, settings.rootPath) });
   const resources = RESOURCES.map((routesOf) => routesOf(services));
-  const metrics = settings.metrics ? new Metrics() : undefined;
+
   if (metrics) resources.push([metrics.route]);
   resources.push(pluginRoutes(app, services, resources.flat()));
   resources.push([openApiRoute(services, resources.flat())]);
 
   app.use(stamp(services, metrics));
+  if (settings.logRequests) app.use(logRequests(services.log));
   if (settings.allowOrigins.length > 0) app.use(allowOrigins(settings.allowOrigins));
   for (const routes of resources) app.route("/", resource(routes, services));
   app.notFound((c) => sendError(c, services, noRoute(c, resources.flat())));
-  app.onError((error, c) => sendError(c, services, error));
+  const report = failureReporter(services.log);
+  app.onError((error, c) => sendError(c, services, report(c, error), error));
   return app;
 }
 
 /** The headers that every reply has. */
-function stamp({ settings }: Services, metrics: Metrics | undefined): MiddlewareHandler<Env> {
+function stamp({ settings, load }: Services, metrics: Metrics | undefined): MiddlewareHandler<Env> {
   return async (c, next) => {
     const start = performance.now();
     const { url } = c.req;
     c.set("query", new URLSearchParams(url.includes("?") ? url.slice(url.indexOf("?")) : ""));
     c.header("X-Beamtile-Version", settings.version);
-    c.header("X-Tiled-Request-ID", crypto.randomUUID().slice(-12));
+    c.header(REQUEST_ID, crypto.randomUUID().slice(-12));
     c.header("X-Content-Type-Options", "nosniff");
     ensureCsrfCookie(c);
-    await next();
+    load.waiting++;
+    try {
+      await next();
+    } finally {
+      load.waiting--;
+    }
     const elapsed = performance.now() - start;
     c.res.headers.append("Server-Timing", `app;dur=${elapsed.toFixed(1)}`);
     metrics?.observe(c, elapsed);
@@ -97,7 +105,7 @@ function allowOrigins(origins: readonly string[]): MiddlewareHandler<Env> {
     credentials: !isOpen,
     maxAge: 600,
     exposeHeaders: [
-      ...["ETag", "Content-Disposition", "Content-Range", "Retry-After", "Server-Timing", "X-Tiled-Request-ID"],
+      ...["ETag", "Content-Disposition", "Content-Range", "Retry-After", "Server-Timing", REQUEST_ID],
       ...["Version", "Shape", "Dtype", "Rows"].map((name) => `X-Beamtile-${name}`),
     ],
   });
@@ -111,9 +119,13 @@ function noRoute(c: Context, routes: Route[]): BeamtileError {
   return new BeamtileError("not-allowed", `This route does not take ${method}.`);
 }
 
-async function sendError(c: Context, services: Services, error: unknown): Promise<Response> {
-  if (!isBeamtileError(error)) services.log.error(`${c.req.method} ${c.req.path} failed.`, error);
-  const { status, message: detail } = isBeamtileError(error) ? error : isStorageFull(error) ? STORAGE_FULL : UNEXPECTED;
+async function sendError(
+  c: Context,
+  services: Services,
+  told: BeamtileError,
+  error: unknown = told,
+): Promise<Response> {
+  const { status, message: detail } = told;
   if (status === 401) c.header("X-Tiled-Root", rootUrl(c, services.settings) + API);
   if (status === 401 && !c.res.headers.has("WWW-Authenticate")) c.header("WWW-Authenticate", "Bearer");
   if (status === 429 || status === 503)

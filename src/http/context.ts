@@ -2,14 +2,16 @@ import type { HttpBindings } from "@hono/node-server";
 import type { Hono, Context as HonoContext } from "hono";
 import type { WebSocket } from "ws";
 import type { Auth, Caller, Scope } from "../auth/scopes.ts";
+import type { Session } from "../catalog/database.ts";
 import type { Events } from "../events/events.ts";
-import type { Indexer } from "../indexing/indexer.ts";
+import type { IndexingDuty } from "../indexing/duty.ts";
 import type { Log } from "../model/log.ts";
 import type { Confinement } from "../reading/confinement.ts";
 import type { Pool } from "../reading/pool.ts";
 import type { Registry } from "../reading/registry.ts";
 import type { Mount, Tree } from "../tree/tree.ts";
 import type { Writer } from "../writing/writer.ts";
+import type { Load } from "./load.ts";
 import type { Route } from "./route.ts";
 import type { Transfer } from "./transfer.ts";
 
@@ -20,7 +22,7 @@ export interface HttpSettings {
   allowOrigins: readonly string[];
   responseBytesizeLimit: number;
   exposeRawAssets: boolean;
-  metrics: boolean;
+  logRequests: boolean;
 }
 
 /** All that routes work with. */
@@ -32,10 +34,13 @@ export interface Services {
   pool: Pool;
   registry: Registry;
   confinement: Confinement;
-  indexers: ReadonlyMap<Mount, Indexer>;
+  indexers: ReadonlyMap<Mount, IndexingDuty>;
+  load: Load;
   auth: Auth;
-  /** Present if there are providers: their routes, and what the handshake says of them. */
-  logins?: { routes(services: Services): Route[]; describe(root: string): Promise<object> } | undefined;
+  /** Present if there are providers: their routes, what the handshake says of them, and their database. */
+  logins?:
+    | { routes(services: Services): Route[]; describe(root: string): Promise<object>; reader: Session }
+    | undefined;
   log: Log;
 }
 

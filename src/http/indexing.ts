@@ -19,7 +19,8 @@ export function indexingRoutes(services: Services): Route[] {
       async handle(c) {
         const { indexers, tree } = services;
         // Asked first, so that "idle" never comes with counts from before the end.
-        const state = [...indexers.values()].some((indexer) => indexer.isIndexing) ? "indexing" : "idle";
+        const states = await Promise.all(Array.from(indexers.values(), (duty) => duty.isIndexing()));
+        const state = states.includes(true) ? "indexing" : "idle";
         const seen = await indexedFilesFor(tree, c.get("caller"), indexers.keys());
         return sendDocument(c, { state, ...(await countAllFiles(seen)) });
       },

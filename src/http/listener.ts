@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { createServer, type Server } from "node:http";
 import type { ServerOptions as TlsOptions } from "node:https";
 import type { AddressInfo } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 import { getRequestListener, type HttpBindings } from "@hono/node-server";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { BeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
@@ -14,7 +15,7 @@ const MAX_HEADER_BYTES = 256 * 1024;
 const KEEP_ALIVE_MS = 65_000;
 /** A client that takes nothing for this long loses its reply, and the files that it held open. */
 const STALL_MS = 10 * 60_000;
-const DRAIN_MS = 5000;
+const DEFAULT_DRAIN_SECONDS = 5;
 
 interface Address {
   host: string;
@@ -62,11 +63,19 @@ async function answer(app: Fetcher, request: Request, node: HttpBindings, log: L
   return RESPONSE_ALREADY_SENT;
 }
 
-/** Lets running requests finish, for a few seconds. */
-export async function stopListening(server: Server): Promise<void> {
+/** Goes on answering, but has each client close its connection, so that none is cut just as it is reused. */
+export async function giveNotice(server: Server, seconds = 0): Promise<void> {
+  server.prependListener("request", (_, response) => {
+    response.shouldKeepAlive = false;
+  });
+  if (seconds > 0) await sleep(1000 * seconds);
+}
+
+/** Lets running requests finish, for a while. */
+export async function stopListening(server: Server, drainSeconds = DEFAULT_DRAIN_SECONDS): Promise<void> {
   const closed = once(server.close(), "close");
   const closeIdle = setInterval(() => server.closeIdleConnections(), 50);
-  const deadline = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
+  const deadline = setTimeout(() => server.closeAllConnections(), 1000 * drainSeconds);
   await closed;
   clearInterval(closeIdle);
   clearTimeout(deadline);

@@ -2,7 +2,7 @@ import { realpath } from "node:fs/promises";
 import { posix } from "node:path";
 import pLimit from "p-limit";
 import { nearestNode, nodeById } from "../catalog/nodes.ts";
-import { isBeamtileError, messageOf } from "../model/errors.ts";
+import { isBeamtileError, messageOf, rootCauseOf } from "../model/errors.ts";
 import { Availability } from "./availability.ts";
 import { Completion } from "./completion.ts";
 import { type Subfolder, syncFolder } from "./folder.ts";
@@ -13,6 +13,8 @@ import { Watcher } from "./watcher.ts";
 const FOLDERS_AT_ONCE = 4;
 
 type Placed = Location & { name: string; nodeId: number };
+
+export type IndexerSettings = Omit<Indexing, "progress" | "signal" | "watcher" | "completion">;
 
 /** Keeps a catalog in step with one directory. */
 export class Indexer {
@@ -31,7 +33,7 @@ export class Indexer {
   /** Under watch, every folder that has a container. */
   private readonly folders = new Map<string, Placed>();
 
-  constructor(settings: Omit<Indexing, "progress" | "signal" | "watcher" | "completion">) {
+  constructor(settings: IndexerSettings) {
     const target = { scan: () => this.scan(), refresh: (name: string) => this.refresh(name) };
     this.watcher = settings.watch && new Watcher(target, settings.log);
     this.indexing = {
@@ -134,8 +136,11 @@ export class Indexer {
     } catch (error) {
       const { signal, log, directory } = this.indexing;
       const isDeleted = isBeamtileError(error) && error.code === "not-found";
-      if (!signal.aborted && !isDeleted)
-        log.error(`Could not index ${posix.join(directory, name)}: ${messageOf(error)}`);
+      if (signal.aborted || isDeleted) return;
+      log.error(
+        `Could not index ${posix.join(directory, name)}: ${messageOf(isBeamtileError(error) ? error : rootCauseOf(error))}`,
+      );
+      this.indexing.onFault?.(error);
     }
   }
 }

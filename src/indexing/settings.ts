@@ -21,7 +21,7 @@ export interface IndexingRules {
 
 /** What indexing one directory works with. */
 export interface Indexing extends IndexingRules {
-  catalog: Catalog;
+  catalog: Pick<Catalog, "reader" | "transaction">;
   pool: Pool;
   registry: Registry;
   confinement: Confinement;
@@ -34,4 +34,6 @@ export interface Indexing extends IndexingRules {
   signal: AbortSignal;
   watcher: Watcher | undefined;
   completion: Completion;
+  /** Hears of each fault that leaves a folder out of date. */
+  onFault?(error: unknown): void;
 }

@@ -79,3 +79,16 @@ export function isStorageFull(error: unknown): boolean {
     STORAGE_FULL_CODES.includes(systemCodeOf(error) ?? "") || (error instanceof Error && isStorageFull(error.cause))
   );
 }
+
+/** Those of a network, of the PostgreSQL driver, and of a PostgreSQL that is going down, coming up, full or demoted. */
+const UNREACHABLE_CODES =
+  /^(ECONN\w+|EPIPE|ETIMEDOUT|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|CONNECT(ION)?_\w+|08\d{3}|57P0[1235]|53300|25006)$/;
+
+/** Whether a service that the server depends on could not be reached, which is likely to pass. */
+export function isUnreachable(error: unknown): boolean {
+  return UNREACHABLE_CODES.test(systemCodeOf(error) ?? "") || (error instanceof Error && isUnreachable(error.cause));
+}
+
+export function rootCauseOf(error: unknown): unknown {
+  return error instanceof Error && error.cause !== undefined ? rootCauseOf(error.cause) : error;
+}

@@ -76,6 +76,11 @@ export class Pool {
     });
   }
 
+  /** How many calls, other than indexing's, have no thread yet. */
+  get waiting(): number {
+    return this.urgent.length;
+  }
+
   /** Starts a thread now, so that the first request need not wait for one. */
   warm(): void {
     if (this.threads.length === 0 && !this.closed) this.spawn();

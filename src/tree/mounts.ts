@@ -14,6 +14,8 @@ export type ServedPart = Part & { mount: Mount };
 export interface Mount {
   keys: readonly string[];
   catalog: Catalog;
+  /** It is kept in memory, and holds only the containers that lead to other mounts. */
+  isScaffold?: boolean | undefined;
   /** The folder that it indexes. */
   directory?: string | undefined;
   /** If given, only these are served, and `keys` is the first one's. None holds another. */

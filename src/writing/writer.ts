@@ -45,6 +45,7 @@ export class Writer {
   }
 
   async create(parent: Place, request: NodeRequest): Promise<Written> {
+    requireKept(parent);
     if (parent.node.sourceVersion > 0) {
       throw new BeamtileError("not-allowed", "Nodes can be added only to a container of the catalog, not to data.");
     }
@@ -68,6 +69,7 @@ export class Writer {
   }
 
   edit(place: Place, edit: Edit, { dropRevision = false } = {}): Promise<Written> {
+    requireKept(place);
     return this.turns.take(inCatalog(place), async (seen) => {
       const edited = applyEdit(edit, seen);
       const previous = searchableOf(seen).metadata;
@@ -144,6 +146,12 @@ function written(node: Node, replacement: object | undefined, sentTags: readonly
     isMetadataReplaced: replacement !== undefined,
     areTagsReplaced: !areSameTags(labelOf(node).tags, sentTags),
   };
+}
+
+/** What was written there would be seen by no other server, and lost at the next start. */
+function requireKept({ mount }: Place): void {
+  if (!mount.isScaffold) return;
+  throw new BeamtileError("not-allowed", "This container only leads to the served trees. Write inside one of them.");
 }
 
 /** Refuses a node that lies inside a file. */

@@ -9,7 +9,7 @@ import { serve } from "../support/server.js";
 
 const CSV = "v\n1\n";
 const activity = probeLog();
-const quiet = { debug() {}, warn() {}, error: console.error };
+const quiet = { debug() {}, info() {}, warn() {}, error: console.error };
 
 async function rowsOf(server) {
   const rows = {};

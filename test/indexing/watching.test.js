@@ -22,7 +22,7 @@ describe.each([
     server = await serve({
       directory,
       plugins: [PROBE_PLUGIN],
-      log: { debug() {}, warn() {}, error: console.error },
+      log: { debug() {}, info() {}, warn() {}, error: console.error },
       ...options,
     });
   });

@@ -24,7 +24,12 @@ for (const fault of Object.keys(FAULTS)) {
 const activity = probeLog();
 let server;
 beforeAll(async () => {
-  server = await serve({ directory, plugins: [PROBE_PLUGIN], readDeadlineMs: 4000, log: { debug() {}, warn() {} } });
+  server = await serve({
+    directory,
+    plugins: [PROBE_PLUGIN],
+    readDeadlineMs: 4000,
+    log: { debug() {}, info() {}, warn() {} },
+  });
 });
 
 const expectGoodRead = async () => expect(await server.json("array/full/good?format=json")).toEqual([1, 1, 1]);

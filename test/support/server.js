@@ -76,7 +76,7 @@ export async function serveByCommand(args, { ready = /serving at/, env, cwd, bin
     }
     exited.then(() => reject(new Error(`The server exited:\n${output}`)));
   });
-  const url = /serving at (http[^?\s]*?)\/?(\?|\s)/.exec(output)[1];
+  const url = /serving at (http[^?"\s]*?)\/?[?"\s]/.exec(output)[1];
   return { url, child, close, output: () => output, ...requestsTo(url) };
 }
 

@@ -8,6 +8,8 @@ import { anyKeys, count, flag, listOf, numeric, text, unused } from "../values.t
 
 const socket = z.never("Beamtile listens only on a port.").optional();
 
+const period = numeric(z.number().min(0).max(1e6));
+
 const uvicorn = z.strictObject({
   host: text.optional(),
   port: numeric(z.number().int().min(0).max(65535)).optional(),
@@ -17,9 +19,13 @@ const uvicorn = z.strictObject({
   ...tlsKeys.shape,
   uds: socket,
   fd: socket,
-  ...unused("workers", "proxy_headers", "forwarded_allow_ips", "access_log", "use_colors"),
+  workers: numeric(z.number().int().min(1).max(256)).optional(),
+  access_log: flag.optional(),
+  limit_concurrency: numeric(z.number().int().min(1)).optional(),
+  timeout_graceful_shutdown: period.optional(),
+  ...unused("proxy_headers", "forwarded_allow_ips", "use_colors"),
   ...unused("loop", "http", "ws", "lifespan", "interface", "reload", "backlog", "server_header", "date_header"),
-  ...unused("limit_concurrency", "limit_max_requests", "timeout_keep_alive", "timeout_graceful_shutdown"),
+  ...unused("limit_max_requests", "timeout_keep_alive"),
   ...unused("ws_max_size", "ws_max_queue", "ws_ping_interval", "ws_ping_timeout", "ws_per_message_deflate"),
   ...unused("h11_max_incomplete_event_size", "timeout_notify", "timeout_worker_healthcheck"),
 });
@@ -27,6 +33,8 @@ const uvicorn = z.strictObject({
 export const http = defineSection({
   keys: {
     uvicorn,
+    log_format: z.enum(["text", "json"]),
+    shutdown_notice_seconds: period,
     allow_origins: listOf(text),
     response_bytesize_limit: count,
     expose_raw_assets: flag,
@@ -45,7 +53,13 @@ export const http = defineSection({
     logging: {
       ...logConfigAt(config.at("uvicorn", "log_config")),
       ...(uvicorn?.log_level && { level: levelNamed(uvicorn.log_level) }),
+      ...(values.log_format && { json: values.log_format === "json" }),
     },
+    logRequests: uvicorn?.access_log,
+    workers: uvicorn?.workers,
+    maxWaitingRequests: uvicorn?.limit_concurrency,
+    noticeSeconds: values.shutdown_notice_seconds,
+    drainSeconds: uvicorn?.timeout_graceful_shutdown,
     allowOrigins: values.allow_origins,
     responseBytesizeLimit: values.response_bytesize_limit,
     exposeRawAssets: values.expose_raw_assets,

@@ -1,8 +1,12 @@
+import { setTimeout } from "node:timers/promises";
 import { nodeById } from "../../catalog/nodes.ts";
+import { isUnreachable } from "../../model/errors.ts";
 import type { Place } from "../../tree/tree.ts";
 import type { Subject } from "../audience.ts";
 import type { Feed } from "../feed.ts";
 import { readUpdates, type UpdateRow } from "./updates.ts";
+
+const RETRY_MS = 500;
 
 export type Ending = "closed" | "deleted" | "forbidden";
 
@@ -51,13 +55,22 @@ export class Subscription {
     const unlisten = await this.feed.wakeups.listen(this.place.node.id, () => this.wake());
     try {
       while (!this.isStopped) {
-        const ending = this.isWoken ? await this.advance(send) : await this.sleep();
+        const ending = this.isWoken
+          ? await this.advance(send).catch((error) => this.waitOut(error))
+          : await this.sleep();
         if (ending) return ending;
       }
       return undefined;
     } finally {
       unlisten();
     }
+  }
+
+  /** A subscriber stays through an outage of the database, and then goes on from where it was. */
+  private async waitOut(error: unknown): Promise<undefined> {
+    if (!isUnreachable(error)) throw error;
+    await setTimeout(RETRY_MS);
+    this.isWoken = true;
   }
 
   private sleep(): Promise<void> {
@@ -85,6 +98,7 @@ export class Subscription {
       for (const row of rows) {
         if (this.isStopped) return undefined;
         if (row.nodeId === id || (await isVisible(this.childOf(row)))) await send(row);
+        this.position = row.sequence;
       }
       this.position = reach;
     }

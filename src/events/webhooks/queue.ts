@@ -22,6 +22,13 @@ export function waitingWebhooks(session: Session, now: number) {
     where first is not null`);
 }
 
+export async function countPending(session: Session): Promise<number> {
+  const [row] = await session.query<{ count: number }>(
+    sql`select count(*) as count from deliveries where time_due is not null`,
+  );
+  return row?.count ?? 0;
+}
+
 export function dueDeliveries(session: Session, webhookId: number, now: number) {
   return session.query<Pick<DeliveryRow, "id" | "nodeId">>(sql`
     select id, node_id as "nodeId" from deliveries

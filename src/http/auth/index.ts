@@ -21,6 +21,7 @@ export function loginApi(logins: MultiUser): NonNullable<Services["logins"]> {
     ...principalRoutes(logins),
   ];
   return {
+    reader: logins.database.reader,
     routes: (services) => routes(services).map(uncached),
     describe: (root) => describeLogins(logins, root),
   };

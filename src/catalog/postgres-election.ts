@@ -1,0 +1,86 @@
+import { sql } from "drizzle-orm";
+import postgres from "postgres";
+import { BeamtileError } from "../model/errors.ts";
+import type { Election, Session, Term } from "./database.ts";
+
+// Advisory locks, each of which is one of these numbers and the catalog's table of nodes.
+/** Held by the winner for its term. */
+const OFFICE = 0x62740001;
+/** Held by the winner once it has caught up, so that this news ends with it. */
+const CAUGHT_UP = 0x62740002;
+/** Shared by the winner's transactions. The next winner waits for them here. */
+const FENCE = 0x62740003;
+const HEARTBEAT_MS = 2000;
+
+const keyOf = (lock: number) => `${lock}, 'nodes'::regclass::oid::int`;
+const holdersOf = (lock: number) =>
+  `select pid from pg_locks where locktype = 'advisory' and granted and objsubid = 2 and classid = ${lock}
+  and objid = 'nodes'::regclass and database = (select oid from pg_database where datname = current_database())`;
+
+/** The locks belong to a connection of their own, so PostgreSQL frees them when their server dies or falls silent. */
+export function openElection(
+  uri: string,
+  options: postgres.Options<Record<string, never>>,
+  reader: Session,
+): Election & { close(): Promise<void> } {
+  let ending: AbortController | undefined;
+  const pool = postgres(uri, {
+    ...options,
+    max: 1,
+    max_lifetime: null,
+    connection: {
+      ...options.connection,
+      application_name: "beamtile election",
+      tcp_keepalives_idle: 15,
+      tcp_keepalives_interval: 5,
+      tcp_keepalives_count: 3,
+    },
+    query_timeout: 150,
+    onclose: () => ending?.abort(),
+  });
+
+  async function stand(): Promise<Term | undefined> {
+    const connection = await pool.reserve();
+    const own = new AbortController();
+    ending = own;
+    let heartbeat: NodeJS.Timeout | undefined;
+    own.signal.addEventListener("abort", () => {
+      clearInterval(heartbeat);
+      connection
+        .unsafe("select pg_advisory_unlock_all()")
+        .catch(() => {})
+        .finally(() => connection.release());
+    });
+    try {
+      const [ballot] = await connection.unsafe<{ won: boolean; pid: number }[]>(
+        `select pg_try_advisory_lock(${keyOf(OFFICE)}) as won, pg_backend_pid() as pid`,
+      );
+      if (!ballot?.won) return void own.abort();
+      // The setting, which unseats a server that is frozen, came with PostgreSQL 14.
+      await connection.unsafe(`select set_config(name, '30s', false) from pg_settings where name = 'idle_session_timeout';
+        select pg_advisory_xact_lock(${keyOf(FENCE)})`);
+      own.signal.throwIfAborted();
+      heartbeat = setInterval(() => connection.unsafe("select 1").catch(() => own.abort()), HEARTBEAT_MS);
+      return {
+        signal: own.signal,
+        end: () => own.abort(),
+        announceCaughtUp: async () => void (await connection.unsafe(`select pg_advisory_lock(${keyOf(CAUGHT_UP)})`)),
+        async fence(transaction) {
+          await transaction.query(sql.raw(`select pg_advisory_xact_lock_shared(${keyOf(FENCE)})`));
+          const [holder] = await transaction.query<{ pid: number }>(sql.raw(holdersOf(OFFICE)));
+          if (holder?.pid !== ballot.pid) own.abort();
+          if (own.signal.aborted) throw new BeamtileError("unavailable", "This server has lost its lock.");
+        },
+      };
+    } catch (error) {
+      own.abort();
+      throw error;
+    }
+  }
+
+  return {
+    stand,
+    hasCaughtUp: async () => (await reader.query(sql.raw(holdersOf(CAUGHT_UP)))).length > 0,
+    close: () => pool.end({ timeout: 1 }),
+  };
+}
