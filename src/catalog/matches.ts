@@ -149,13 +149,26 @@ async function compile(session: Session, scope: SQL, condition: Condition): Prom
       return onTerms(field, sql`value >= ${low} and value < ${high}`, isSingleValued(field));
     }
     case "text": {
-      const ids = session.listOf(await scanText(session, scope, condition), "bigint");
+      const { field, part } = condition;
+      // Control characters and lone surrogates are stored as escapes.
+      const isPlain = part && !/[\p{Cc}\p{Cs}]/u.test(part);
+      const found = isPlain ? findPart(session, scope, field, part) : scanText(session, scope, condition);
+      const ids = session.listOf(await found, "bigint");
       return { test: sql`candidate.node_id in (${ids})`, source: sql`select value as node_id from (${ids}) as found` };
     }
     case "not":
       return { test: sql`not (${(await compile(session, scope, condition.condition)).test})` };
-    case "all":
-      return { test: joinTests(await compileEach(session, scope, condition.conditions), "all") };
+    case "all": {
+      // With a source, an OR that has a full-text query in it need not test every node.
+      const compiled = await compileEach(session, scope, condition.conditions);
+      const driver = await narrowest(session, compiled);
+      const rest = joinTests(
+        compiled.filter((each) => each !== driver),
+        "all",
+      );
+      const source = driver && sql`select candidate.node_id from (${driver.source}) as candidate where ${rest}`;
+      return { test: joinTests(compiled, "all"), source };
+    }
     case "any": {
       const compiled = await compileEach(session, scope, condition.conditions);
       const sources = compiled.flatMap(({ source }) => source ?? []);
@@ -164,6 +177,15 @@ async function compile(session: Session, scope: SQL, condition: Condition): Prom
       return { test: joinTests(compiled, "any"), source: indexed ? source : undefined };
     }
   }
+}
+
+async function findPart(session: Session, scope: SQL, field: string, part: string): Promise<number[]> {
+  const { low, high } = boundsOfType(encodeValue(""));
+  const position = sql.raw(session.dialect === "sqlite" ? "instr" : "strpos");
+  const rows = await session.query<{ node_id: number }>(sql`
+    select node_id from terms where ${scope} and field = ${field} and value >= ${low} and value < ${high}
+    and ${position}(coalesce(long_text, substr(value, 2)), ${part}) > 0`);
+  return rows.map((row) => row.node_id);
 }
 
 /** Patterns are matched here, a batch of distinct values at a time, since the databases' own dialects differ and can run for ever. */

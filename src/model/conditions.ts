@@ -18,7 +18,8 @@ export interface RangeCondition {
 export type Condition =
   | { kind: "values"; field: string; values: string[] }
   | RangeCondition
-  | { kind: "text"; field: string; test(text: string): boolean }
+  /** `part` is given if the test is no more than that the text holds it. */
+  | { kind: "text"; field: string; test(text: string): boolean; part?: string | undefined }
   | { kind: "not"; condition: Condition }
   | { kind: "all" | "any"; conditions: Condition[] };
 
@@ -125,7 +126,12 @@ function keyLike({ key, before, after }: Extract<Query, { type: "key_like" }>): 
   // Only the start of a long key is in the index.
   if (!before && key.length < 64) return startingWith(FIELDS.key, key);
   const method = !before ? "startsWith" : after ? "includes" : "endsWith";
-  return { kind: "text", field: FIELDS.key, test: (text) => text[method](key) };
+  return {
+    kind: "text",
+    field: FIELDS.key,
+    test: (text) => text[method](key),
+    part: method === "includes" ? key : undefined,
+  };
 }
 
 function likeAsRegex(pattern: string): string {

@@ -69,10 +69,13 @@ const QUERIES = [
   [{ type: "keys_filter", keys: ["bare", "absent"] }, "bare"],
   [{ type: "key_like", key: "ni_", before: false, after: true }, "ni_a ni_b"],
   [{ type: "key_like", key: "b", before: true, after: false }, "ni_b"],
+  [{ type: "key_like", key: "i_", before: true, after: true }, "ni_a ni_b"],
+  [{ type: "key_like", key: "sni", before: true, after: true }, ""],
   [{ type: "specs", include: ["Run"], exclude: ["Raw"] }, "ni_b"],
   [{ type: "structure_family", value: "array" }, ""],
   [{ type: "any", queries: [on("eq", "n", 9), { type: "keypresent", key: "n", exists: false }] }, "ni_a bare"],
   [{ type: "any", queries: [] }, ""],
+  [{ type: "any", queries: [{ type: "fulltext", text: "nick* foil" }, on("eq", "run", 13460)] }, "ni_b empty"],
 ].map(([queries, keys]) => [[queries].flat(), keys.split(" ").filter(Boolean)]);
 
 const searchable = (children) =>

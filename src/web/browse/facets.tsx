@@ -17,12 +17,14 @@ const MANY = 100;
 interface FacetsProps {
   /** Before any search. */
   scope: Container;
+  /** The search whose results are listed. Counting waits for the list, which matters more. */
+  listed: URLSearchParams | undefined;
   /** Keys to suggest. */
   paths: readonly string[];
   revision: unknown;
 }
 
-export function Facets({ scope, paths, revision }: FacetsProps) {
+export function Facets({ scope, listed, paths, revision }: FacetsProps) {
   const parameters = useParameters();
   const chosen = filteredPaths(parameters, "is");
   const added = [...new Set([...parameters.getAll("by"), ...filteredPaths(parameters, "from", "to")])].filter(
@@ -31,15 +33,17 @@ export function Facets({ scope, paths, revision }: FacetsProps) {
   const shown = [...new Set([...USUAL_FACETS, ...chosen, ...added])];
   const facets = useLoaded(
     async (signal) => {
+      if (!listed) return undefined;
+      const narrowed = filteredPaths(listed, "is");
       const count = async (metadata: string[], except?: string) =>
-        (await scope.search(...queriesOf(parameters, except)).distinct({ metadata, signal })).metadata;
+        (await scope.search(...queriesOf(listed, except)).distinct({ metadata, signal })).metadata;
       const counts = await Promise.all([
-        count(shown.filter((path) => !chosen.includes(path))),
-        ...chosen.map((path) => count([path], path)),
+        count(shown.filter((path) => !narrowed.includes(path))),
+        ...narrowed.map((path) => count([path], path)),
       ]);
       return new Map(counts.flatMap(Object.entries<Facet[]>));
     },
-    [searchOf(parameters), shown],
+    [listed && searchOf(listed), shown],
     revision,
   );
   const add = (fields: FormData, form: HTMLFormElement) => {

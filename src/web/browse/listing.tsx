@@ -49,7 +49,15 @@ export function Listing({ node, revision: ownRevision, allRuns = false }: Listin
       const chosen = parameters.get("sort");
       const sort = chosen ? [chosen] : await usualOrderOf(node, isDeep, signal);
       const listed = found.sort(...sort);
-      return { ...(await listed.values({ signal }).page(start, PAGE_SIZE)), listed, queries, sort, start, isDeep };
+      return {
+        ...(await listed.values({ signal }).page(start, PAGE_SIZE)),
+        listed,
+        queries,
+        sort,
+        start,
+        isDeep,
+        parameters,
+      };
     },
     [searchOf(parameters), parameters.get("sort"), start, allRuns],
     revision,
@@ -63,7 +71,7 @@ export function Listing({ node, revision: ownRevision, allRuns = false }: Listin
 
   return (
     <div class={`listing ${hasFacets ? "faceted" : ""} ${showsFilters ? "filtering" : ""}`}>
-      {hasFacets && <Facets scope={below} paths={paths} revision={revision} />}
+      {hasFacets && <Facets scope={below} listed={page.value?.parameters} paths={paths} revision={revision} />}
       <div class="stack">
         <div class="card">
           <div class="toolbar">

@@ -22,8 +22,9 @@ export function namesAPlot(node: AnyNode): boolean {
   return Boolean(runPlotOf(node) ?? textAt(node, "default") ?? textAt(node, "NX_class") === "NXdata");
 }
 
-/** Reflectivity spans decades on both axes. */
-export const isReflectivity = (x: string | undefined, y: string | undefined) => /^Qz?$/i.test(x ?? "") && y === "R";
+/** Reflectivity and small-angle scattering span decades on both axes. */
+export const suitsLogLog = (x: string | undefined, y: string | undefined) =>
+  /^Qz?$/i.test(x ?? "") && /^(R|refl|I)$/.test(y ?? "");
 
 /** The name of the column or array that holds the standard deviations of `name`. */
 export function errorsOf(name: string, names: readonly string[]): string | undefined {

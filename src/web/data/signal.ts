@@ -136,7 +136,8 @@ export async function resolve(
     ...hint.axes.map(optional),
   ]);
   const quantityOf = (array: ArrayNode, path: string | undefined): Quantity => ({
-    name: array.key,
+    // In a log or a device's readings, it is the group that has the name.
+    name: (array.key === "value" && source.structureFamily !== "table" && array.path.at(-2)) || array.key,
     units: textOf(memberOf(hint.units, path ?? "")) ?? textAt(array, "units") ?? textAt(array, "attrs.units"),
   });
   const axes = node.shape.map((length, dimension): Axis => {

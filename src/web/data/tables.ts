@@ -64,7 +64,7 @@ export interface ColumnChoice {
 /** For the parameters `x` and `errors`, where leaving them out means the default. */
 export const NO_COLUMN = "-";
 
-/** From the parameters `x`, `y` and `errors`. By default the run's plot, or the first two columns of numbers. */
+/** From the parameters `x`, `y` and `errors`. By default the run's plot, or the first two of mostly numbers. */
 export function columnChoiceOf(node: TableNode, fields: readonly Field[], parameters: URLSearchParams): ColumnChoice {
   const numeric = fields.filter(isNumeric).map(({ name }) => name);
   const positions = fields.filter((field) => isNumeric(field) || isTime(field)).map(({ name }) => name);
@@ -72,7 +72,8 @@ export function columnChoiceOf(node: TableNode, fields: readonly Field[], parame
   const hint = plot && numeric.includes(plot.signal) ? plot : undefined;
   const usualX = hint ? hint.axes[0] : positions.length > 1 ? positions[0] : undefined;
   const x = positions.find((name) => name === (parameters.get("x") ?? usualX));
-  const usualY = hint?.signal ?? numeric.find((name) => name !== usualX);
+  const isMostlyText = 2 * positions.length < fields.length;
+  const usualY = hint?.signal ?? numeric.find((name) => name !== usualX && !isMostlyText);
   const y = (parameters.has("y") ? parameters.getAll("y") : [usualY ?? ""]).filter((name) => numeric.includes(name));
   const usualErrors = y[0] === hint?.signal ? hint?.errors : errorsOf(y[0] ?? "", numeric);
   return {

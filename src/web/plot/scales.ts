@@ -18,15 +18,21 @@ export function fractionOf({ range: [low, high], isLog }: Pick<Scale, "range" | 
 }
 
 export function valueAt({ range: [low, high], isLog }: Pick<Scale, "range" | "isLog">, fraction: number): number {
-  return isLog ? low ** (1 - fraction) * high ** fraction : low + fraction * (high - low);
+  return isLog ? Math.exp((1 - fraction) * Math.log(low) + fraction * Math.log(high)) : low + fraction * (high - low);
 }
 
+/** The width of any range within this is finite. */
+const LARGEST = Number.MAX_VALUE / 2;
+
 /** A range with a margin, and some width even if all values are the same. */
-export function padded(range: Range, isLog: boolean, margin: number): Range {
-  const [low, high] = range;
-  if (isTooNarrow(range))
-    return isLog ? [low / 2, high * 2] : [low - (Math.abs(low) / 20 || 1), high + (Math.abs(high) / 20 || 1)];
-  return [valueAt({ range, isLog }, -margin), valueAt({ range, isLog }, 1 + margin)];
+export function padded([least, greatest]: Range, isLog: boolean, margin: number): Range {
+  const bounded = (value: number) => Math.max(isLog ? Number.MIN_VALUE : -LARGEST, Math.min(LARGEST, value));
+  const range = [bounded(least), bounded(greatest)] as const;
+  if (!isTooNarrow(range))
+    return [bounded(valueAt({ range, isLog }, -margin)), bounded(valueAt({ range, isLog }, 1 + margin))];
+  const [middle] = range;
+  const room = Math.abs(middle) / (isLog ? 2 : 20) || 1;
+  return [bounded(middle - room), bounded(middle + room)];
 }
 
 /** Past this, float64 cannot tell the pixels apart. */
@@ -52,8 +58,8 @@ export function ticksOf({ range: [low, high], isLog, isWhole }: Omit<Scale, "lab
     Number(((first + at) * step).toPrecision(15)),
   );
   const size = Math.max(Math.abs(low), Math.abs(high));
-  const isScientific = (size >= 1e7 || size < 1e-3) && size / step < 1e4;
-  const decimals = Math.min(20, Math.max(0, -Math.floor(Math.log10(step) + 1e-9)));
+  const isScientific = size < 1e-3 || size >= (size / step < 1e4 ? 1e7 : 1e15);
+  const decimals = Math.max(0, -Math.floor(Math.log10(step) + 1e-9));
   return values.map((value) => ({
     value,
     text: (isScientific ? scientific(value) : value.toFixed(decimals)).replace("-", "−"),

@@ -18,13 +18,12 @@ const NAMES: Record<string, string> = {
   tiff: "TIFF",
   html: "HTML",
   ort: "ORSO",
-  jsonl: "JSON lines",
+  "json-seq": "JSON sequence",
   bin: "Raw bytes",
   blosc: "Blosc",
 };
 const WITHOUT_ALIAS: Record<string, string> = {
   "application/octet-stream": "bin",
-  "application/json-seq": "jsonl",
   "application/x-blosc": "blosc",
 };
 

@@ -2,7 +2,7 @@ import type { AnalysisResult, AnyNode } from "../../client/index.ts";
 import { styleOf } from "../data/curves.ts";
 import { memberOf, textOf } from "../data/metadata.ts";
 import { numbersOf } from "../data/numbers.ts";
-import { errorsOf, isReflectivity, runPlotOf } from "../data/plot-hints.ts";
+import { errorsOf, runPlotOf, suitsLogLog } from "../data/plot-hints.ts";
 import { labelOf } from "../data/signal.ts";
 import type { Curve } from "../plot/curve-paths.ts";
 import type { Figure } from "../plot/line-chart.tsx";
@@ -79,7 +79,7 @@ export async function figureOfResults({
     const path = Object.keys(units ?? {}).find((each) => each === own || each.endsWith(`/${own}`));
     return labelOf({ name: own, units: name === "Qz" ? "1/angstrom" : textOf(memberOf(units, path ?? "")) });
   };
-  const isLog = isReflectivity(first, column);
+  const isLog = suitsLogLog(first, column);
   const edgeLabel = EDGE_LABELS[given.unit ?? (column === "counts" ? "tof" : "wavelength")] ?? "bin";
   return {
     column,

@@ -1,7 +1,7 @@
 import { MOST_POINTS, type Reading, readCurves } from "../data/curves.ts";
 import { type Layout, layoutOf } from "../data/layout.ts";
 import { kindOf, rangeIn } from "../data/numbers.ts";
-import { isReflectivity } from "../data/plot-hints.ts";
+import { suitsLogLog } from "../data/plot-hints.ts";
 import { type Axis, labelOf, type Signal } from "../data/signal.ts";
 import type { Figure } from "../plot/line-chart.tsx";
 import type { Scale } from "../plot/scales.ts";
@@ -65,7 +65,7 @@ export async function figureOf(
       `Their shapes differ, so other indices are shown: ${layouts.map(({ picks, others }, at) => `${names[at]} [${others.map((dimension) => picks[dimension]).join(", ")}]`).join("; ")}.`,
     );
   }
-  const isLog = isReflectivity(axes[0]?.name, signals[0]?.name);
+  const isLog = suitsLogLog(axes[0]?.name, signals[0]?.name);
   const x = { ...scaleOf(axes[0] as Axis), label: distinctText(axes.map((axis) => scaleOf(axis).label)), isLog };
   return { curves, notes, readings, x, y: { label: distinctText(signals.map(labelOf)), isLog } };
 }

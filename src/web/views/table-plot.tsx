@@ -1,10 +1,10 @@
 import { MOST_POINTS, styleOf } from "../data/curves.ts";
-import { isReflectivity } from "../data/plot-hints.ts";
+import { suitsLogLog } from "../data/plot-hints.ts";
 import { labelOf, resolve } from "../data/signal.ts";
 import { type ColumnChoice, columnChoiceOf, isNumeric, isTime, NO_COLUMN, numbersIn, unitsOf } from "../data/tables.ts";
 import { countText } from "../format.ts";
 import { type Option, Picker, Select } from "../parts/controls.tsx";
-import { Await, Empty } from "../parts/notices.tsx";
+import { Await } from "../parts/notices.tsx";
 import { ZOOM_OUT } from "../plot/chart.tsx";
 import { type Figure, LineChart, LogToggles } from "../plot/line-chart.tsx";
 import { change, useParameters } from "../state/address.ts";
@@ -23,7 +23,8 @@ export function TablePlot(props: PlotProps) {
   const isBinned = total > MOST_POINTS && where.length === 0 && !JSON.stringify(choice).includes("/");
   const loaded = useLoaded(
     async (signal): Promise<Figure & { isPartial?: boolean }> => {
-      if (!isBinned || choice.y.length === 0) return figureOfRows(props, choice, signal);
+      if (choice.y.length === 0) return { curves: [], notes: [], x: { label: "" }, y: { label: "" } };
+      if (!isBinned) return figureOfRows(props, choice, signal);
       const units = Object.fromEntries(node.columns.map((name) => [name, unitsOf(node, name) ?? null]));
       const signals = await Promise.all(
         choice.y.map((y) =>
@@ -67,7 +68,7 @@ export function TablePlot(props: PlotProps) {
       <Await loaded={loaded}>
         {(figure) =>
           figure.curves.length === 0 ? (
-            <Empty>Choose columns under Curves to plot them.</Empty>
+            <p class="hint padded">Choose columns under Curves to plot them.</p>
           ) : (
             <LineChart figure={figure} isShort>
               {figure.isPartial && <StartOnly />}
@@ -103,7 +104,7 @@ async function figureOfRows(
     style: styleOf(positions, bars),
   }));
   const label = (name: string) => labelOf({ name, units: unitsOf(node, name) });
-  const isLog = isReflectivity(x, y[0]);
+  const isLog = suitsLogLog(x, y[0]);
   return {
     curves,
     notes,
