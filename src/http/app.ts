@@ -77,7 +77,7 @@ export function createApp(services: Services, metrics: Metrics | undefined): Hon
 }
 
 /** The headers that every reply has. */
-function stamp({ settings, load }: Services, metrics: Metrics | undefined): MiddlewareHandler<Env> {
+function stamp({ settings }: Services, metrics: Metrics | undefined): MiddlewareHandler<Env> {
   return async (c, next) => {
     const start = performance.now();
     const { url } = c.req;
@@ -86,12 +86,7 @@ function stamp({ settings, load }: Services, metrics: Metrics | undefined): Midd
     c.header(REQUEST_ID, crypto.randomUUID().slice(-12));
     c.header("X-Content-Type-Options", "nosniff");
     ensureCsrfCookie(c);
-    load.waiting++;
-    try {
-      await next();
-    } finally {
-      load.waiting--;
-    }
+    await next();
     const elapsed = performance.now() - start;
     c.res.headers.append("Server-Timing", `app;dur=${elapsed.toFixed(1)}`);
     metrics?.observe(c, elapsed);

@@ -22,13 +22,18 @@ export function resource(routes: readonly Route[], services: Services): Hono<Env
   const app = new Hono<Env>();
   for (const { methods, path, scopes, handle } of routes) {
     const fixedSegments = path.endsWith("/*") ? path.split("/").length - 1 : undefined;
-    // Health checks and metrics are needed most by a server that is busy.
-    const canBeRefused = scopes.some((scope) => scope !== "metrics");
+    // Health checks and metrics are needed most when it is busy, and open routes must not let strangers fill it.
+    const isCounted = scopes.some((scope) => scope !== "metrics");
     app.on([...methods], path, async (c) => {
-      if (canBeRefused) services.load.requireRoom();
       if (scopes.length > 0) requireScopes(c, await identifyCaller(c, services), scopes);
       if (fixedSegments) c.set("keys", decodeKeys(c.req.path.split("/").slice(fixedSegments).join("/")));
-      return handle(c);
+      if (!isCounted) return handle(c);
+      services.load.enter();
+      try {
+        return await handle(c);
+      } finally {
+        services.load.leave();
+      }
     });
   }
   return app;

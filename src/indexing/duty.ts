@@ -12,7 +12,7 @@ export class IndexingDuty {
   private indexer: Indexer | undefined;
   private readonly election: Election | undefined;
   private readonly stopping = new AbortController();
-  private standing: Promise<void> | undefined;
+  private serving: Promise<void> | undefined;
 
   constructor(private readonly settings: IndexerSettings & { catalog: Catalog }) {
     this.election = settings.catalog.election;
@@ -38,7 +38,8 @@ export class IndexingDuty {
     const { election } = this;
     if (!election) return (this.indexer as Indexer).start();
     return new Promise((onCaughtUp) => {
-      this.standing = this.keepStanding(election, onCaughtUp).finally(onCaughtUp);
+      this.stopping.signal.addEventListener("abort", () => onCaughtUp());
+      void this.keepStanding(election, onCaughtUp);
     });
   }
 
@@ -50,7 +51,7 @@ export class IndexingDuty {
   /** Resolves when indexing has let go of the catalog. Close the pool too, or its reads are waited for. */
   async stop(): Promise<void> {
     this.stopping.abort();
-    await Promise.all([this.indexer?.stop(), this.standing]);
+    await Promise.all([this.indexer?.stop(), this.serving?.catch(() => {})]);
   }
 
   private async keepStanding(election: Election, onCaughtUp: () => void): Promise<void> {
@@ -61,7 +62,8 @@ export class IndexingDuty {
       try {
         const term = await election.stand();
         hasWarned = false;
-        if (term) await this.serve(term, onCaughtUp);
+        this.serving = term && this.serve(term, onCaughtUp);
+        if (term) await this.serving;
         else if (isAwaited && (await election.hasCaughtUp())) {
           isAwaited = false;
           onCaughtUp();

@@ -20,8 +20,8 @@ async function heldServer(options) {
 test("past the limit of waiting requests more get 429, but health checks and metrics do not", async () => {
   const { gate, server, read } = await heldServer({ maxWaitingRequests: 4, allowOrigins: ["https://lab.example"] });
   const waiting = counting(4).map(read);
-  // The scrape counts itself.
-  await eventually(() => metricOf(server, "beamtile_requests_waiting")).toEqual({ "": 5 });
+
+  await eventually(() => metricOf(server, "beamtile_requests_waiting")).toEqual({ "": 4 });
   const refusal = await server.request("metadata/", { headers: { origin: "https://lab.example" } });
   expect([refusal.status, refusal.headers.get("retry-after")]).toEqual([429, "1"]);
   expect(refusal.headers.get("access-control-allow-origin")).toBe("https://lab.example");
