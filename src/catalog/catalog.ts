@@ -4,7 +4,7 @@ import { BeamtileError, invalid, messageOf, systemCodeOf } from "../model/errors
 import type { Labeller } from "../model/label.ts";
 import type { DataWrite } from "./data-writes.ts";
 import type { Database, Election, Peers, Session } from "./database.ts";
-import { migrate, tableNames } from "./migrate.ts";
+import { migrate, refuseForeign, tableNames } from "./migrate.ts";
 import { ensureRoot, type Node } from "./nodes.ts";
 
 export interface Change {
@@ -56,7 +56,9 @@ export class Catalog {
     let database: Database | undefined;
     try {
       database = await connect(uri);
-      return (await tableNames(database.reader)).includes("nodes");
+      const tables = await tableNames(database.reader);
+      refuseForeign(tables);
+      return tables.includes("nodes");
     } catch (error) {
       throw cannotOpen(uri, error);
     } finally {

@@ -37,11 +37,19 @@ export async function tableNames(session: Session): Promise<string[]> {
   return tables.map(({ name }) => name);
 }
 
+export function refuseForeign(tables: readonly string[]): void {
+  if (tables.includes("storage_format") || !tables.includes("nodes")) return;
+  throw invalid(
+    tables.includes("alembic_version")
+      ? "it is Tiled's, and has been left as it is. Copy it to a new database with `beamtile catalog import`, and serve that."
+      : "it holds the catalog of another program. Name an empty database.",
+  );
+}
+
 async function formatVersion(session: Session): Promise<number> {
   const tables = await tableNames(session);
   if (!tables.includes("storage_format")) {
-    if (tables.includes("nodes"))
-      throw invalid("it holds the catalog of another program, such as Tiled. Name an empty database.");
+    refuseForeign(tables);
     await session.query(sql`create table storage_format (version integer not null)`);
     await session.query(sql`insert into storage_format values (0)`);
   }

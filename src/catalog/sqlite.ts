@@ -1,4 +1,4 @@
-import { mkdirSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
@@ -7,6 +7,7 @@ import { drizzle } from "drizzle-orm/better-sqlite3";
 import { SQLiteSyncDialect } from "drizzle-orm/sqlite-core";
 import { LRUCache } from "lru-cache";
 import { type Database, listParameter, type Orm, type Session } from "./database.ts";
+import { refuseForeign } from "./migrate.ts";
 import { sqliteKit } from "./schema/kit.ts";
 import { defineTables } from "./schema/tables.ts";
 
@@ -23,6 +24,7 @@ interface Job {
 export function openSqlite(path: string): Database {
   const inMemory = path === ":memory:";
   if (!inMemory) mkdirSync(dirname(path), { recursive: true });
+  if (!inMemory && existsSync(path)) refuseForeignFile(path);
   const writer = connect(path);
   // A connection of its own keeps readers from seeing a transaction that is still open.
   const reader = inMemory ? writer : connect(path);
@@ -53,6 +55,27 @@ export function openSqlite(path: string): Database {
       writer.close();
     },
   };
+}
+
+/**
+ * A connection that leaves no trace. One that may write would fold an existing log into the file as it closes, and one
+ * that may not would leave a new log behind.
+ */
+export function connectToLook(path: string): Sqlite.Database {
+  const readonly = existsSync(`${path}-wal`);
+  const connection = new Sqlite(path, { readonly, fileMustExist: true, timeout: BUSY_TIMEOUT_MS });
+  connection.pragma("query_only = ON");
+  return connection;
+}
+
+/** Before our own settings, since the journal's mode is written into the file. */
+function refuseForeignFile(path: string): void {
+  const connection = connectToLook(path);
+  try {
+    refuseForeign(connection.prepare<[], string>("select name from sqlite_master").pluck().all());
+  } finally {
+    connection.close();
+  }
 }
 
 function connect(path: string): Sqlite.Database {

@@ -27,6 +27,16 @@ export function addCatalogCommands(program: Command): void {
       await (await Catalog.open(uri)).close();
       console.log("The catalog is up to date.");
     });
+  const collect = (value: string, earlier: string[] = []) => [...earlier, value];
+  catalog
+    .command("import")
+    .description("Bring in a catalog that Tiled wrote, which is only read. Run it again to resume.")
+    .argument("<source>", `Tiled's catalog: ${DATABASE}`)
+    .argument("[database]", "the catalog to add to, which is made if need be", "beamtile.db")
+    .option("-w, --write <folder>", "the folder that uploaded data is copied to")
+    .option("--storage <uri>", "a database of Tiled's tables that has moved or needs a login; may be repeated", collect)
+    .option("--plugin <module>", "a plugin that reads registered files; may be repeated", collect)
+    .action(async (from: string, into: string, flags) => (await import("./import.ts")).runImport(from, into, flags));
 }
 
 /** Keeps a mistyped name from making a new, empty catalog. */

@@ -97,7 +97,7 @@ async function concatenated(open: Open, input: OpenInput): Promise<ArrayNode> {
  * The array with items of the declared type. Detectors often misname the type of their images, so those are converted
  * if no value changes. An HDF5 dataset of another type is more likely the wrong dataset.
  */
-function converted(node: ArrayNode, dtype: DataType, mediaType: string): ArrayNode {
+export function converted(node: ArrayNode, dtype: DataType, mediaType: string): ArrayNode {
   const [from, to] = [node.dtype, dtype].map(spell);
   if (from === to) return { ...node, read: (box, out) => node.read(box, out) };
   const convert = converterOf(node.dtype, dtype, !isHdf5(mediaType));

@@ -23,7 +23,10 @@ const WORDS: Record<string, number | boolean> = {
 const NOT_A_NUMBER = /^(|nan|na|n\/a|null|none)$/i;
 
 /** The cells of every file in turn. `header` is the row of names, unless the parameters say otherwise. */
-export function csvRows({ paths, files, parameters }: OpenInput, header: Json): string[][] {
+export function csvRows(
+  { paths, files, parameters }: Pick<OpenInput, "paths" | "files" | "parameters">,
+  header: Json,
+): string[][] {
   let bytes = 0;
   return paths.flatMap((listed) => {
     checkpoint();

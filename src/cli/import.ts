@@ -1,0 +1,40 @@
+import { join, resolve } from "node:path";
+import { importCatalog } from "../importing/import.ts";
+import { Report } from "../importing/report.ts";
+import { loadRegistry } from "../plugins.ts";
+import { UPLOADS } from "../reading/stored/layout.ts";
+import { FolderStore } from "../writing/storage/folder-store.ts";
+
+const PROGRESS_MS = 10_000;
+
+export interface ImportFlags {
+  write?: string;
+  storage?: string[];
+  plugin?: string[];
+}
+
+export async function runImport(from: string, into: string, flags: ImportFlags): Promise<void> {
+  const report = new Report((line) => console.error(line));
+  const progress = setInterval(
+    () => console.log(`${report.added + report.found} of ${report.total} nodes`),
+    PROGRESS_MS,
+  );
+  await importCatalog({
+    from,
+    into,
+    store: flags.write === undefined ? undefined : new FolderStore(join(resolve(flags.write), UPLOADS)),
+    databases: flags.storage ?? [],
+    registry: await loadRegistry({ plugins: flags.plugin }),
+    report,
+  }).finally(() => clearInterval(progress));
+
+  const { total, added, found, copied, failures, registeredIn } = report;
+  console.log(
+    `Of ${total} nodes, ${added} were added and ${found} were here already. The data of ${copied} was copied.`,
+  );
+  if (registeredIn)
+    console.log(`Registered files stay below ${registeredIn}. The server needs --read for their folders.`);
+  if (failures === 0) return;
+  console.log(`${failures} could not be imported in full. Mend what is listed above, and run this again.`);
+  process.exitCode = 1;
+}

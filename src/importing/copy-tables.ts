@@ -1,0 +1,90 @@
+import { DataType, type RecordBatch, type Schema } from "apache-arrow";
+import { unreadable } from "../model/errors.ts";
+import type { TableStructure } from "../model/structure.ts";
+import { type AnyNode, columnNamesOf } from "../plugin/index.ts";
+import { decodeSchema } from "../reading/arrow-schemas.ts";
+import { csvRows, parseCell } from "../reading/registered/csv.ts";
+import { sourceRef } from "../reading/source-ref.ts";
+import { EMPTY_PARTITION, tableFile } from "../reading/stored/layout.ts";
+import { arrowFileOf } from "../reading/uploads/arrow-body.ts";
+import { prepareRows } from "../reading/uploads/tables.ts";
+import { isList, isText } from "../serializers/table/cells.ts";
+import { APPENDABLE_MEDIA_TYPES } from "../writing/plans/tables.ts";
+import type { StoredFile } from "../writing/storage/store.ts";
+import { batchOfRows } from "./columns.ts";
+import { ANYWHERE, fromFiles } from "./tiled-files.ts";
+import { type Upload, uriOf, writtenPathOf } from "./upload.ts";
+
+export const PARQUET = "application/x-parquet";
+export const SQL_TABLE = "application/x-tiled-sql-table";
+
+/** A longer partition goes into several files, so that memory does not grow with it. */
+const FILE_BYTES = 32 * 1024 * 1024;
+
+export async function* tableFiles(upload: Upload<TableStructure>): AsyncGenerator<StoredFile> {
+  const { structure, state } = upload;
+  const declared = decodeSchema(structure.arrow_schema);
+  let mayBringIndex = !APPENDABLE_MEDIA_TYPES.includes(upload.mediaType);
+  state.partitions = Array.from({ length: structure.npartitions }, () => ({ ...EMPTY_PARTITION }));
+  for (const [number, partition] of state.partitions.entries()) {
+    for await (const batches of inLots(batchesOf(upload, declared, number))) {
+      const { file, rows, schema } = await prepareRows(await arrowFileOf(batches[0].schema, batches), {
+        schema: state.schema ?? structure.arrow_schema,
+        mayBringIndex,
+      });
+      mayBringIndex = false;
+      state.schema = schema ?? state.schema;
+      partition.rows += rows;
+      partition.lastFileBytes = file.length;
+      yield [tableFile(number, partition.files++), file];
+    }
+  }
+}
+
+export async function* allBatchesOf(node: AnyNode): AsyncGenerator<RecordBatch> {
+  if (node.family !== "table") throw unreadable("Its file does not hold a table.");
+  for (const partition of node.partitions.keys()) yield* node.read(partition, columnNamesOf(node.schema));
+}
+
+async function* batchesOf(upload: Upload<TableStructure>, schema: Schema, partition: number) {
+  const { mediaType, parameters } = upload;
+  if (mediaType === SQL_TABLE) {
+    const columns = schema.fields.map(({ name, type }) => ({ name, isList: isList(type) }));
+    for await (const rows of upload.sql.rowsOf(uriOf(upload), { parameters, partition, columns })) {
+      yield batchOfRows(schema, rows);
+    }
+    return;
+  }
+  const path = writtenPathOf(upload, partition);
+  if (path && mediaType === "text/csv") yield csvBatchOf(path, schema);
+  else if (path) yield* fromFiles(upload.registry, sourceRef(mediaType, [path]), allBatchesOf);
+}
+
+/** By the declared types, since those that the text suggests would turn the name "007" into a number. */
+function csvBatchOf(path: string, schema: Schema): RecordBatch {
+  const confine = (each: string) => ANYWHERE.confine(each);
+  const [names = [], ...rows] = csvRows({ paths: [path], files: { confine, dependOn: confine }, parameters: {} }, null);
+  const readers = schema.fields.map(({ name, type }) => {
+    const at = names.indexOf(name);
+    if (at < 0) throw unreadable(`Its file lacks the column "${name}".`);
+    const parse = isText(type) || DataType.isDecimal(type) || DataType.isTimestamp(type) ? String : parseCell;
+    return (cells: string[]) => (cells[at] ? parse(cells[at]) : null);
+  });
+  return batchOfRows(
+    schema,
+    rows.map((cells) => readers.map((read) => read(cells))),
+  );
+}
+
+async function* inLots(batches: AsyncIterable<RecordBatch>) {
+  type Lot = [RecordBatch, ...RecordBatch[]];
+  let [lot, bytes]: [RecordBatch[], number] = [[], 0];
+  for await (const batch of batches) {
+    if (batch.numRows > 0) lot.push(batch);
+    bytes += batch.data.byteLength;
+    if (bytes < FILE_BYTES || lot.length === 0) continue;
+    yield lot as Lot;
+    [lot, bytes] = [[], 0];
+  }
+  if (lot.length > 0) yield lot as Lot;
+}

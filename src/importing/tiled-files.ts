@@ -1,0 +1,30 @@
+import { unreadable } from "../model/errors.ts";
+import type { AnyNode } from "../plugin/index.ts";
+import { Confinement } from "../reading/confinement.ts";
+import { OpenSource } from "../reading/open-sources.ts";
+import type { Registry } from "../reading/registry.ts";
+import type { SourceRef } from "../reading/target.ts";
+
+/** The operator runs the import, and may read whatever the catalog names. */
+export const ANYWHERE = new Confinement(["/"]);
+
+/** Tiled takes the path in a URI as it stands, so `%20` there is three characters of a file's name. */
+export function tiledPathOf(uri: string): string {
+  if (!uri.startsWith("file:"))
+    throw unreadable(`Its data is at a ${uri.split(":")[0]}: address, which cannot be read.`);
+  return uri.replace(/^file:(\/\/[^/]*)?/, "");
+}
+
+/** Keeps files open for as long as `use` yields. */
+export async function* fromFiles<Item>(
+  registry: Registry,
+  ref: SourceRef,
+  use: (node: AnyNode) => AsyncIterable<Item> | Iterable<Item>,
+): AsyncGenerator<Item> {
+  const source = await OpenSource.open(ref, registry, ANYWHERE);
+  try {
+    yield* use(source.node);
+  } finally {
+    source.release();
+  }
+}
