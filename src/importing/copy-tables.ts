@@ -3,6 +3,7 @@ import { unreadable } from "../model/errors.ts";
 import type { TableStructure } from "../model/structure.ts";
 import { type AnyNode, columnNamesOf } from "../plugin/index.ts";
 import { decodeSchema } from "../reading/arrow-schemas.ts";
+import { conformBatch } from "../reading/build-column.ts";
 import { csvRows, parseCell } from "../reading/registered/csv.ts";
 import { sourceRef } from "../reading/source-ref.ts";
 import { EMPTY_PARTITION, tableFile } from "../reading/stored/layout.ts";
@@ -43,7 +44,10 @@ export async function* tableFiles(upload: Upload<TableStructure>): AsyncGenerato
 
 export async function* allBatchesOf(node: AnyNode): AsyncGenerator<RecordBatch> {
   if (node.family !== "table") throw unreadable("Its file does not hold a table.");
-  for (const partition of node.partitions.keys()) yield* node.read(partition, columnNamesOf(node.schema));
+  for (const partition of node.partitions.keys()) {
+    // Only the table's own schema says which columns are a pandas index.
+    for await (const batch of node.read(partition, columnNamesOf(node.schema))) yield conformBatch(batch, node.schema);
+  }
 }
 
 async function* batchesOf(upload: Upload<TableStructure>, schema: Schema, partition: number) {

@@ -36,7 +36,9 @@ def fill(root, files, engine):
     arrays = root.create_container("arrays")
     for dtype in ["?", "u1", ">i4", "u8", "f2", "f4", "c16", "M8[ns]", "m8[s]", "S4", "U3"]:
         arrays.write_array((rng.random((3, 5)) * 100).astype("i8").astype(dtype), key=dtype)
-    arrays.write_array(np.array([(1, 2.5), (3, np.nan)], "i2,f8"), key="records")
+    records = np.array([(1, 2.5), (3, np.nan)], "i2,f8")
+    source = DataSource(structure_family="array", structure=ArrayStructure.from_array(records))
+    arrays.new("array", [source], key="records").write(records)
     arrays.write_array(np.array(-0.0), key="scalar")
     arrays.write_array(dask.array.from_array(rng.random((7, 10)), chunks=(3, 4)), key="padded", dims=["y", "x"])
     arrays.write_array(np.ones((2, 3)), key="grown").patch(np.full((3, 3), 2.0), offset=(2,), extend=True)
@@ -70,7 +72,7 @@ def fill(root, files, engine):
     tables.create_appendable_table(rows.schema, key="empty")
 
     others = root.create_container("others")
-    others.write_sparse(coords=[[0, 2], [1, 3]], data=[1.5, -2.0], shape=(4, 4), key="sparse")
+    others.write_sparse(coords=np.array([[0, 2], [1, 3]]), data=np.array([1.5, -2.0]), shape=(4, 4), key="sparse")
     structure = COOStructure(shape=(4, 4), chunks=((2, 2), (4,)), data_type=ArrayStructure.from_array(np.ones(1)).data_type)
     blocks = others.new("sparse", [DataSource(structure_family="sparse", structure=structure)], key="blocks")
     for block in range(2):
