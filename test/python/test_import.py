@@ -46,6 +46,9 @@ def compare(theirs, ours, path, is_in_file=False):
         assert got.to_dict("list")["name"] == ["007", 'é,"', "x"]
         pd.testing.assert_frame_equal(got[["Q", "n"]], expected[["Q", "n"]], check_exact=True)
     elif family == "table":
+        if theirs.data_sources()[0].mimetype == "application/x-tiled-sql-table":
+            # It has no index. Tiled's server numbers the rows of each partition from 0.
+            expected, got = expected.reset_index(drop=True), got.reset_index(drop=True)
         pd.testing.assert_frame_equal(got, expected, check_exact=True)
     elif family == "sparse":
         np.testing.assert_array_equal(got.todense(), expected.todense(), strict=True)
