@@ -8,6 +8,7 @@ import { type Node, nearestNode, nodeAt, searchableOf } from "./catalog/nodes.ts
 import type { IndexingRules } from "./indexing/settings.ts";
 import { invalid } from "./model/errors.ts";
 import type { ServerOptions, TreeOptions } from "./options.ts";
+import { type Bucket, bucketAt, isBucketUri } from "./reading/buckets/bucket.ts";
 import { Confinement } from "./reading/confinement.ts";
 import { type Mount, partsOf, startsWith } from "./tree/mounts.ts";
 import { isUnder } from "./tree/view.ts";
@@ -24,8 +25,9 @@ export function stateFolder(): string {
 
 /** Makes a tree's writable folder, and puts its absolute path in the options. */
 export function withWritableFolder(tree: TreeOptions, onClose: (step: () => void) => void): TreeOptions {
-  if (!tree.writable) return tree;
+  if (!tree.writable || typeof tree.writable === "object") return tree;
   if (tree.writable !== true) {
+    if (isBucketUri(tree.writable)) return { ...tree, writable: { uri: tree.writable } };
     mkdirSync(tree.writable, { recursive: true });
     return { ...tree, writable: resolve(tree.writable) };
   }
@@ -35,15 +37,21 @@ export function withWritableFolder(tree: TreeOptions, onClose: (step: () => void
   return withWritableFolder({ ...tree, catalog, writable: join(folder, "data") }, onClose);
 }
 
-/** The folders that a tree may read, as absolute paths. */
-export function readableFoldersOf({ directory, readable = [], writable }: TreeOptions): string[] {
-  return [directory, ...readable, writable]
-    .filter((folder) => typeof folder === "string")
-    .map((folder) => {
-      const stats = statSync(folder, { throwIfNoEntry: false });
-      if (!stats?.isDirectory()) throw invalid(`${folder} ${stats ? "is not a folder" : "does not exist"}.`);
-      return resolve(folder);
-    });
+const placesOf = ({ directory, readable = [], writable }: TreeOptions) =>
+  [directory, ...readable, writable].filter((place) => typeof place === "string" || typeof place === "object");
+
+export function bucketsOf(tree: TreeOptions): Bucket[] {
+  return placesOf(tree).flatMap((place) => bucketAt(place) ?? []);
+}
+
+/** The folders that a tree may read, on disks and in buckets, as absolute paths. */
+export function readableFoldersOf(tree: TreeOptions): string[] {
+  return placesOf(tree).map((folder) => {
+    if (typeof folder === "object" || isBucketUri(folder)) return (bucketAt(folder) as Bucket).path;
+    const stats = statSync(folder, { throwIfNoEntry: false });
+    if (!stats?.isDirectory()) throw invalid(`${folder} ${stats ? "is not a folder" : "does not exist"}.`);
+    return resolve(folder);
+  });
 }
 
 export function indexingRulesOf(directory: string, options: TreeOptions): IndexingRules {
@@ -55,7 +63,8 @@ export function indexingRulesOf(directory: string, options: TreeOptions): Indexi
 export function foldersOf({ options }: OpenTree): TreeFolders {
   return {
     readable: readableFoldersOf(options),
-    writable: typeof options.writable === "string" ? options.writable : undefined,
+    writable: typeof options.writable === "boolean" ? undefined : options.writable,
+    buckets: bucketsOf(options),
   };
 }
 

@@ -6,6 +6,7 @@ import type { EventOptions } from "./events/settings.ts";
 import type { Measurements } from "./http/metrics.ts";
 import type { Log } from "./model/log.ts";
 import type { AnalysisDefaults, Origins } from "./reading/analysis-parameters.ts";
+import type { BucketOptions } from "./reading/buckets/bucket.ts";
 import type { PluginSource } from "./reading/plugin-sources.ts";
 import type { SpecOptions } from "./writing/specs.ts";
 
@@ -29,13 +30,13 @@ export interface TreeOptions {
   mountNode?: string | undefined;
   /** Make that container if it is missing. */
   createMountNode?: boolean | undefined;
-  /** More folders that may be read, such as those that links lead into. */
-  readable?: readonly string[] | undefined;
+  /** More folders or buckets that may be read, such as those that links lead into. */
+  readable?: readonly (string | BucketOptions)[] | undefined;
   /**
-   * The folder for uploaded data, made if need be. With `true` it is a temporary one, which also holds the catalog
+   * The bucket or folder for uploaded data. With `true` it is a temporary folder, which also holds the catalog
    * and goes when the server closes. Without one, only containers and registered files can be added.
    */
-  writable?: string | boolean | undefined;
+  writable?: string | BucketOptions | boolean | undefined;
   /** Keep files' extensions in their keys. */
   keepExtensions?: boolean | undefined;
   /** Serve only files with one of these extensions. */

@@ -15,12 +15,21 @@ import { countAllFiles, type FileCounts } from "./indexing/report.ts";
 import { startAuthentication } from "./logins.ts";
 import { invalid } from "./model/errors.ts";
 import type { Log } from "./model/log.ts";
-import { checkTrees, foldersOf, indexingRulesOf, openTrees, readableFoldersOf, withWritableFolder } from "./mounts.ts";
+import {
+  bucketsOf,
+  checkTrees,
+  foldersOf,
+  indexingRulesOf,
+  openTrees,
+  readableFoldersOf,
+  withWritableFolder,
+} from "./mounts.ts";
 import type { ServerOptions } from "./options.ts";
 import { VERSION } from "./package.ts";
 import type { ServerHandle } from "./plugin/index.ts";
 import { PluginLife } from "./plugin-life.ts";
 import { fingerprintOf, pluginSetupOf } from "./plugins.ts";
+import { requireDistinct } from "./reading/buckets/bucket.ts";
 import { Confinement } from "./reading/confinement.ts";
 import { Pool } from "./reading/pool.ts";
 import { Registry } from "./reading/registry.ts";
@@ -84,6 +93,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const settings = httpSettingsOf(options);
   const treeOptions = (options.trees ?? [options]).map((tree) => withWritableFolder(tree, onClose));
   const readable = treeOptions.flatMap(readableFoldersOf);
+  const buckets = requireDistinct(treeOptions.flatMap(bucketsOf));
   const guarded = options.access
     ? treeOptions.flatMap(({ directory }) => (directory === undefined ? [] : resolve(directory)))
     : [];
@@ -101,7 +111,14 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const trees = await openTrees(treeOptions, (catalog) => onClose(() => catalog.close()));
   const access = await Access.open(options.access, registry.plugins, trees, log);
   onClose(() => access?.close());
-  const pool = new Pool({ plugins, readable, guarded, threads: options.threads, deadlineMs: options.readDeadlineMs });
+  const pool = new Pool({
+    plugins,
+    readable,
+    guarded,
+    buckets,
+    threads: options.threads,
+    deadlineMs: options.readDeadlineMs,
+  });
 
   const indexers = new Map<Mount, IndexingDuty>();
   for (const tree of trees) {

@@ -1,4 +1,3 @@
-import { existsSync, readdirSync } from "node:fs";
 import { basename, join } from "node:path";
 import {
   type AdapterInput,
@@ -8,7 +7,9 @@ import {
   isJsonObject,
   type JsonObject,
   messageOf,
+  namesIn,
   parseJson,
+  pathExists,
   unreadable,
 } from "beamtile/plugin";
 import { arrayNode } from "./array.ts";
@@ -42,11 +43,11 @@ async function openNode(folder: string, files: FileAccess, ancestors: string[]):
  * So nothing is kept that could change, and a request does not pay for checking members that it does not use.
  */
 function groupNode(folder: string, { confine }: FileAccess, ancestors: string[], metadata: JsonObject): ContainerNode {
-  const isMember = (key: string) => ZARR_MARKERS.some((marker) => existsSync(join(folder, key, marker)));
+  const isMember = (key: string) => ZARR_MARKERS.some((marker) => pathExists(join(folder, key, marker)));
   return {
     family: "container",
     metadata,
-    keys: () => readdirSync(folder).filter(isMember).sort(byName),
+    keys: () => namesIn(folder).filter(isMember).sort(byName),
     get(key) {
       if (key === "." || key === ".." || key !== basename(key) || !key || !isMember(key)) return undefined;
       const member = confine(join(folder, key));

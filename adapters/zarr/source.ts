@@ -1,4 +1,3 @@
-import { existsSync } from "node:fs";
 import { type Awaitable, OpenFile } from "beamtile/plugin";
 
 /** The stored bytes of a chunk or shard: a file, or a part of one in memory. */
@@ -20,8 +19,8 @@ export async function withFile<Result>(
   path: string,
   use: (file: OpenFile) => Awaitable<Result>,
 ): Promise<Result | undefined> {
-  if (!existsSync(path)) return undefined;
-  const file = new OpenFile(path);
+  const file = OpenFile.ifThere(path);
+  if (!file) return undefined;
   try {
     return await use(file);
   } finally {

@@ -1,9 +1,7 @@
-import { join, resolve } from "node:path";
 import { importCatalog } from "../importing/import.ts";
 import { Report } from "../importing/report.ts";
 import { loadRegistry } from "../plugins.ts";
-import { UPLOADS } from "../reading/stored/layout.ts";
-import { FolderStore } from "../writing/storage/folder-store.ts";
+import { storeIn } from "../writing/storages.ts";
 
 const PROGRESS_MS = 10_000;
 
@@ -22,7 +20,7 @@ export async function runImport(from: string, into: string, flags: ImportFlags):
   await importCatalog({
     from,
     into,
-    store: flags.write === undefined ? undefined : new FolderStore(join(resolve(flags.write), UPLOADS)),
+    store: flags.write === undefined ? undefined : storeIn(flags.write),
     databases: flags.storage ?? [],
     registry: await loadRegistry({ plugins: flags.plugin }),
     report,

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { mergeOptions, type Settings } from "../config/merge.ts";
-import { writableFolderOf } from "../config/storage.ts";
+import { placesOf } from "../config/storage.ts";
 import { invalid } from "../model/errors.ts";
 import type { ServerOptions } from "../options.ts";
 import { requireCatalog } from "./catalog.ts";
@@ -127,7 +127,7 @@ export function indexingOptionsOf(flags: IndexingFlags): ServerOptions {
 async function serveCatalog(catalog: string | undefined, flags: CatalogFlags): Promise<void> {
   if (Boolean(flags.temp) === (catalog !== undefined)) throw invalid("Either name a database, or give --temp.");
   if (catalog !== undefined && !flags.init) await requireCatalog(catalog);
-  const writable = writableFolderOf(flags.write ?? []) ?? flags.temp;
+  const writable = placesOf(flags.write ?? [])[0] ?? flags.temp;
   if (!writable) console.warn("warning: Data cannot be uploaded. To allow that, name a folder with --write.");
   return serveWith(flags, { catalog, writable, readable: flags.read });
 }

@@ -1,12 +1,12 @@
 import { fileURLToPath } from "node:url";
+import { type BucketOptions, isBucketUri } from "../reading/buckets/bucket.ts";
 
-/** The folders in a list of Tiled's storage. Its databases for tables are not needed. */
-export function foldersOf(storage: readonly string[]): string[] {
-  return storage
-    .filter((place) => place.startsWith("file:") || !/^[\w+]+:\/\//.test(place))
-    .map((folder) => (folder.startsWith("file:") ? fileURLToPath(folder) : folder));
-}
-
-export function writableFolderOf(storage: readonly string[]): string | undefined {
-  return foldersOf(storage)[0];
+/** The folders and buckets in a list of Tiled's storage. Its databases for tables are not needed. */
+export function placesOf(storage: readonly (string | BucketOptions)[]): (string | BucketOptions)[] {
+  return storage.flatMap((place): (string | BucketOptions)[] => {
+    if (typeof place === "object") return [place];
+    if (isBucketUri(place)) return [{ uri: place }];
+    if (place.startsWith("file:")) return [fileURLToPath(place)];
+    return /^[\w+]+:\/\//.test(place) ? [] : [place];
+  });
 }

@@ -6,7 +6,7 @@ import type { TreeOptions } from "../options.ts";
 import type { PluginSource } from "../reading/plugin-sources.ts";
 import { adapterNamed, sourcesNamed, walkerNamed } from "./parts.ts";
 import type { Setting } from "./setting.ts";
-import { foldersOf, writableFolderOf } from "./storage.ts";
+import { placesOf } from "./storage.ts";
 import { anyKeys, flag, listOf, mediaType, numeric, text, unused } from "./values.ts";
 
 export const POOL_SIZES = unused(
@@ -24,12 +24,34 @@ const spec = z.preprocess(
   z.strictObject({ name: text, version: z.string().optional() }),
 );
 
+/** Tiled passes `config` on to a library, so keys that mean nothing here are let through. */
+const bucket = z
+  .strictObject({
+    provider: z.literal("s3"),
+    uri: text.regex(/^(s3|https?):\/\//, "This must be like s3://bucket/prefix or https://host/bucket/prefix."),
+    config: z
+      .object({ endpoint: text, region: text, access_key_id: text, secret_access_key: text, session_token: text })
+      .partial()
+      .default({}),
+  })
+  .transform(({ uri, config }) => ({
+    uri,
+    endpoint: config.endpoint,
+    region: config.region,
+    accessKeyId: config.access_key_id,
+    secretAccessKey: config.secret_access_key,
+    sessionToken: config.session_token,
+  }));
+const storage = listOf(
+  z.union([text, bucket], "This must be a folder, a URI, or a bucket with `provider: s3` and a `uri`."),
+);
+
 const common = z.strictObject({
   metadata: anyKeys.optional(),
   specs: listOf(spec).optional(),
   top_level_access_tags: listOf(text).optional(),
-  readable_storage: listOf(text).optional(),
-  writable_storage: listOf(text).optional(),
+  readable_storage: storage.optional(),
+  writable_storage: storage.optional(),
   adapters_by_mimetype: adapters,
 });
 
@@ -103,8 +125,9 @@ async function commonOptions(args: z.output<typeof common>, setting: Setting) {
     specs: args.specs,
     accessTags: args.top_level_access_tags,
   }).filter(([, value]) => value !== undefined);
-  const writable = writableFolderOf(args.writable_storage ?? []);
-  const readable = foldersOf([...(args.readable_storage ?? []), ...(args.writable_storage ?? [])]).filter((folder) => {
+  const [writable, ...others] = placesOf(args.writable_storage ?? []);
+  const readable = [...placesOf(args.readable_storage ?? []), ...others].filter((folder) => {
+    if (typeof folder === "object") return true;
     if (folder === writable) return false;
     // A config that serves many machines may name folders that this one lacks.
     if (!isFolder(folder)) setting.at("readable_storage").warn(`There is no folder ${resolve(folder)}.`);

@@ -1,22 +1,45 @@
-import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
+import { closeSync, constants, existsSync, fstatSync, openSync, readdirSync, readSync, statSync } from "node:fs";
 import { basename } from "node:path";
 import { type Box, shapeOfBox } from "../model/box.ts";
 import { sizeOf } from "../model/dtype.ts";
-import { unreadable } from "../model/errors.ts";
+import { systemCodeOf, unreadable } from "../model/errors.ts";
 import { contiguousLayout, copyStrided, type Layout, narrowLayout, type StridedBytes } from "../model/strided.ts";
+import { isInBucket, OpenObject, objects } from "./objects.ts";
 
 // Reading up to this much to pick items out of it is cheaper than a system call for each.
 const WINDOW_BYTES = 256 * 1024;
 let window: Uint8Array | undefined;
 
-/** A file open for reading at any position. A read past its end throws, so a cut file never yields stale bytes. */
+/**
+ * A file, or an object in a bucket, open for reading at any position. A read past its end throws, so a cut file never
+ * yields stale bytes.
+ */
 export class OpenFile {
   readonly size: number;
   /** Tells the file as it was when opened from any other, for use in the keys of a cache. */
   readonly version: string;
-  private readonly descriptor: number;
+  private readonly descriptor: number = -1;
+  private readonly object: OpenObject | undefined;
+
+  /** Undefined if there is no such file. */
+  static ifThere(path: string): OpenFile | undefined {
+    try {
+      // Asking first is much cheaper than an exception, unless it takes a request.
+      return isInBucket(path) || statSync(path, { throwIfNoEntry: false }) ? new OpenFile(path) : undefined;
+    } catch (error) {
+      if (["ENOENT", "ENOTDIR"].includes(systemCodeOf(error) ?? "")) return undefined;
+      throw error;
+    }
+  }
 
   constructor(readonly path: string) {
+    if (isInBucket(path)) {
+      this.object = OpenObject.ifThere(path);
+      if (!this.object) throw Object.assign(new Error(`${basename(path)} is not in its bucket.`), { code: "ENOENT" });
+      this.size = this.object.held.size;
+      this.version = `${path}:${this.object.held.etag}`;
+      return;
+    }
     // Without O_NONBLOCK, opening a named pipe waits for ever.
     this.descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
     const stats = fstatSync(this.descriptor);
@@ -29,10 +52,15 @@ export class OpenFile {
   }
 
   close(): void {
-    closeSync(this.descriptor);
+    if (!this.object) closeSync(this.descriptor);
   }
 
   readInto(position: number, out: Uint8Array): void {
+    if (this.object) {
+      if (position + out.length > this.size) throw this.cutShort(position + out.length);
+      this.object.readInto(position, out);
+      return;
+    }
     for (let done = 0; done < out.length; ) {
       const count = readSync(this.descriptor, out, done, Math.min(out.length - done, 2 ** 30), position + done);
       if (count === 0) throw this.cutShort(position + out.length);
@@ -87,4 +115,15 @@ export function keepOpen(input: { onClose(release: () => void): void }, path: st
   const file = new OpenFile(path);
   input.onClose(() => file.close());
   return file;
+}
+
+/** Whether there is a file or a folder, on a disk or in a bucket. */
+export function pathExists(path: string): boolean {
+  return isInBucket(path) ? objects().versionOf(path) !== undefined : existsSync(path);
+}
+
+/** What a folder holds, on a disk or in a bucket. One that is absent holds nothing. */
+export function namesIn(folder: string): string[] {
+  if (isInBucket(folder)) return objects().namesIn(folder) ?? [];
+  return existsSync(folder) ? readdirSync(folder) : [];
 }

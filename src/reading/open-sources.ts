@@ -7,6 +7,7 @@ import type { Json, JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import type { Adapter, AdapterInput, AnyNode, DataNode } from "../plugin/index.ts";
+import { isInBucket, objects } from "../plugin/objects.ts";
 import { withAnalysisTables } from "./analysis.ts";
 import type { Confinement } from "./confinement.ts";
 import { FileGuard } from "./file-guard.ts";
@@ -140,7 +141,7 @@ export class OpenSource {
     this.stamps.set(path, stamp);
     this.digest = undefined;
     if (stats && Math.abs(Date.now() - stats.ctimeMs) < SETTLING_MS) this.isUnsettled = true;
-    if (stats?.isDirectory() || this.isUnsettled) this.isVersioned = false;
+    if (stats?.isDirectory() || isInBucket(path) || this.isUnsettled) this.isVersioned = false;
     return realPath;
   }
 }
@@ -164,6 +165,7 @@ async function openWith(
 }
 
 function stateOf(path: string): { stamp: string; stats?: Stats } {
+  if (isInBucket(path)) return { stamp: objects().versionOf(path) ?? ABSENT };
   try {
     const stats = statSync(path);
     const stamp = `${stats.ino}:${stats.size}:${stats.mtimeMs}:${stats.ctimeMs}`;

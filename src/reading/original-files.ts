@@ -2,6 +2,7 @@ import { constants, type Stats } from "node:fs";
 import { type FileHandle, open, readdir } from "node:fs/promises";
 import { basename, join, relative } from "node:path";
 import { badRequest, notFound, systemCodeOf, unreadable } from "../model/errors.ts";
+import { isInBucket } from "../plugin/objects.ts";
 
 /** Gives the real path of a file, or throws if the caller may not have it. */
 export type Permit = (path: string) => string | Promise<string>;
@@ -40,6 +41,7 @@ export function filesBelow(permit: Permit, path: string): Promise<string[]> {
 }
 
 async function explainingFaults<Result>(path: string, use: () => Promise<Result>): Promise<Result> {
+  if (isInBucket(path)) throw badRequest(`${basename(path)} is in a bucket. Download it from there.`);
   try {
     return await use();
   } catch (error) {

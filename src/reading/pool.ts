@@ -94,9 +94,9 @@ export class Pool {
   }
 
   private spawn(): Thread<Waiting> {
-    const { plugins, readable, guarded } = this.options;
+    const { plugins, readable, guarded, buckets } = this.options;
     const thread = new Thread<Waiting>(
-      { plugins, readable, guarded },
+      { plugins, readable, guarded, buckets },
       (returned) => {
         if (this.closed) for (const job of returned) job.reject(this.closed);
         else this.urgent.unshift(...returned);

@@ -1,6 +1,8 @@
 import { sep } from "node:path";
 import { type MessagePort, parentPort, workerData } from "node:worker_threads";
 import { type ErrorCode, isBeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
+import { readObjectsWith } from "../plugin/objects.ts";
+import type { Bucket } from "./buckets/bucket.ts";
 import { Confinement } from "./confinement.ts";
 import { askAboutFilesThrough } from "./file-guard.ts";
 import { Progress, reportProgressTo } from "./progress.ts";
@@ -13,6 +15,8 @@ export interface WorkerSetup {
   readable: string[];
   /** Those of them that are indexed under an access policy. */
   guarded?: string[] | undefined;
+  /** How to reach those that are in buckets. */
+  buckets?: Bucket[] | undefined;
 }
 
 export interface Call {
@@ -24,9 +28,10 @@ export interface Call {
 type Failure = { code: ErrorCode; message: string };
 export type Answer = { ms: number } & ({ result: unknown } | Failure);
 
-const { plugins, readable, guarded, words, verdict } = workerData as WorkerSetup &
+const { plugins, readable, guarded, buckets, words, verdict } = workerData as WorkerSetup &
   Record<"words" | "verdict", Int32Array<SharedArrayBuffer>>;
 const port = parentPort as MessagePort;
+if (buckets?.length) readObjectsWith((await import("./buckets/blocking.ts")).blockingReader(buckets));
 const tasks = createTasks(await Registry.load(plugins), new Confinement(readable, guarded));
 askAboutFilesThrough((question) => port.postMessage(question), verdict);
 const progress = new Progress(words);

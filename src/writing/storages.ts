@@ -1,19 +1,23 @@
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { BeamtileError, invalid, messageOf } from "../model/errors.ts";
 import type { Log } from "../model/log.ts";
+import { type Bucket, type BucketOptions, bucketAt, bucketNameOf, isBucketUri } from "../reading/buckets/bucket.ts";
 import { Confinement } from "../reading/confinement.ts";
 import type { Pool } from "../reading/pool.ts";
 import { pathOfUri } from "../reading/source-ref.ts";
 import { UPLOADS } from "../reading/stored/layout.ts";
 import type { Mount } from "../tree/tree.ts";
+import { BucketStore } from "./storage/bucket-store.ts";
 import { FolderStore } from "./storage/folder-store.ts";
+import type { Store } from "./storage/store.ts";
 import { Turns } from "./turns.ts";
 import { Uploads } from "./uploads.ts";
 
 /** The folders of one tree, as absolute paths. The readable ones include the writable one. */
 export interface TreeFolders {
   readable: readonly string[];
-  writable: string | undefined;
+  writable: string | BucketOptions | undefined;
+  buckets: readonly Bucket[];
 }
 
 export interface Storage {
@@ -29,12 +33,12 @@ export class Storages {
 
   constructor(trees: ReadonlyMap<Mount, TreeFolders>, pool: Pool, log: Log) {
     const turns = new Turns();
-    const ours = [...trees.values()].flatMap(({ writable }) => (writable ? [join(writable, UPLOADS)] : []));
-    for (const [mount, { readable, writable }] of trees) {
-      const store = writable ? new FolderStore(join(writable, UPLOADS)) : undefined;
+    const ours = [...trees.values()].flatMap(({ writable }) => (writable ? [uploadsIn(writable)] : []));
+    for (const [mount, { readable, writable, buckets }] of trees) {
+      const store = writable ? storeIn(writable) : undefined;
       const uploads = store && new Uploads(mount, store, { pool, log, turns });
       uploads?.recover();
-      this.byMount.set(mount, { uploads, requireReadable: readableCheck(readable, ours) });
+      this.byMount.set(mount, { uploads, requireReadable: readableCheck(readable, ours, buckets) });
     }
   }
 
@@ -47,16 +51,35 @@ export class Storages {
   }
 }
 
+const uploadsIn = (writable: string | BucketOptions) =>
+  join(bucketAt(writable)?.path ?? resolve(writable as string), UPLOADS);
+
+export function storeIn(writable: string | BucketOptions): Store {
+  const bucket = bucketAt(writable);
+  return bucket ? new BucketStore(uploadsIn(writable), bucket) : new FolderStore(uploadsIn(writable));
+}
+
 /** Uploaded data is left out, since registering it would get around the access rules of the node that owns it. */
-function readableCheck(readable: readonly string[], uploadFolders: readonly string[]): Storage["requireReadable"] {
+function readableCheck(
+  readable: readonly string[],
+  uploadFolders: readonly string[],
+  buckets: readonly Bucket[],
+): Storage["requireReadable"] {
   const [allowed, uploaded] = [new Confinement(readable), new Confinement(uploadFolders)];
   const isReadable = (path: string) => {
     const itself = new Confinement([path]);
     return allowed.holds(path) && !uploaded.holds(path) && !uploadFolders.some((folder) => itself.holds(folder));
   };
+  // An address with a host is only ever compared with the configured ones. No request goes to it.
+  const isAtOurEndpoint = (uri: string) =>
+    buckets.some(
+      ({ path, origin }) =>
+        bucketNameOf(path) === bucketNameOf(pathOfUri(uri)) && (uri.startsWith("s3:") || uri.startsWith(`${origin}/`)),
+    );
   return (uri) => {
     try {
-      if (uri.startsWith("file:") && isReadable(pathOfUri(uri))) return allowed.confine(pathOfUri(uri));
+      const isReachable = isBucketUri(uri) ? isAtOurEndpoint(uri) : uri.startsWith("file:");
+      if (isReachable && isReadable(pathOfUri(uri))) return allowed.confine(pathOfUri(uri));
     } catch (error) {
       throw invalid(`The asset ${JSON.stringify(uri)} does not name a file: ${messageOf(error)}`);
     }

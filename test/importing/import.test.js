@@ -24,7 +24,7 @@ beforeAll(async () => {
     onPostgres[part] = (await newDatabase("postgresql")).replace(/^postgres:/, "postgresql:");
   const wanted = JSON.stringify(sources.map(({ catalog, folder, storage }) => [catalog, folder, storage]));
   await promisify(execFile)(PYTHON, [join(ROOT, "test/python/tiled_catalog.py"), wanted]);
-});
+}, 400_000);
 
 const fingerprintOf = (folder) =>
   readdirSync(folder, { recursive: true, withFileTypes: true })

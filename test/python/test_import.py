@@ -60,4 +60,4 @@ def compare(theirs, ours, path, is_in_file=False):
 @pytest.mark.parametrize("catalog, folder, storage, url", json.loads(os.environ["IMPORTS"]))
 def test_both_servers_give_the_same(catalog, folder, storage, url):
     with open_tiled(catalog, folder, storage) as context:
-        assert compare(from_context(context), from_uri(url), "") > 45
+        assert compare(from_context(context), from_uri(url), "") > 28

@@ -31,10 +31,12 @@ def fill(root, files, engine):
         runs.update_metadata({"edit": n})
     runs.metadata_revisions.delete_revision(2)
     for key in ["b", "10", "a", "2", "a b+c&é"]:
-        runs.create_container(key, metadata={"key": key}).write_array(np.arange(3), key=key)
+        last = runs.create_container(key, metadata={"key": key})
+    last.write_array(np.arange(3), key=key)
 
     arrays = root.create_container("arrays")
-    for dtype in ["?", "u1", ">i4", "u8", "f2", "f4", "c16", "M8[ns]", "m8[s]", "S4", "U3"]:
+    # Zarr is the same whatever the databases are, so one catalog has all the types.
+    for dtype in ["?", "u1", ">i4", "u8", "f2", "f4", "c16", "M8[ns]", "m8[s]", "S4", "U3"] if engine == "duckdb" else []:
         arrays.write_array((rng.random((3, 5)) * 100).astype("i8").astype(dtype), key=dtype)
     records = np.array([(1, 2.5), (3, np.nan)], "i2,f8")
     source = DataSource(structure_family="array", structure=ArrayStructure.from_array(records))

@@ -14,6 +14,7 @@ import { parseSlice, type Range } from "../../model/slice.ts";
 import type { ArrayStructure } from "../../model/structure.ts";
 import { hasTypedArray, typedArrayOf } from "../../model/typed-arrays.ts";
 import { type ArrayNode, type DataNode, readArray } from "../../plugin/index.ts";
+import { isInBucket } from "../../plugin/objects.ts";
 import { sliceArray } from "../array-views.ts";
 import { encodeNumbers } from "../encode-numbers.ts";
 import { checkpoint } from "../progress.ts";
@@ -31,7 +32,7 @@ export async function registeredArray(open: Open, input: OpenInput, structure: A
   const lastPath = input.files.dependOn(input.paths.at(-1) as string);
   const found = converted(await foundArray(open, input, structure), dtype, input.mediaType);
   const read = reshaped(found, shape, () => {
-    const isGrowing = Date.now() - statSync(lastPath).mtimeMs < GROWING_MS;
+    const isGrowing = !isInBucket(lastPath) && Date.now() - statSync(lastPath).mtimeMs < GROWING_MS;
     const problem = `The array was registered with the shape [${shape.join(", ")}], but its files hold only [${found.shape.join(", ")}]`;
     return isGrowing
       ? new BeamtileError("unavailable", `${problem} so far. Read it again later.`)

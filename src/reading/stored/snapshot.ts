@@ -1,7 +1,6 @@
-import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { BeamtileError, systemCodeOf } from "../../model/errors.ts";
-import { OpenFile } from "../../plugin/index.ts";
+import { namesIn, OpenFile, pathExists } from "../../plugin/index.ts";
 import { FORGOTTEN, REPLACED, STAGED, type StoredState } from "./layout.ts";
 
 /**
@@ -24,18 +23,21 @@ export class Snapshot {
   /** Undefined if the file had not been written. The caller closes it. */
   open(name: string): OpenFile | undefined {
     if (this.state.isBlank) return undefined;
-    const staged = this.staged && openIfThere(join(this.staged, name));
+    const staged = this.staged && OpenFile.ifThere(join(this.staged, name));
     if (staged) return staged;
     // A file is kept aside before it is replaced. So if none has been by now, the one just opened is the right one.
-    const current = openIfThere(join(this.data, name));
+    const current = OpenFile.ifThere(join(this.data, name));
     let isCurrent = false;
     try {
       const kept = this.keptCopyOf(name);
-      if (!current && !existsSync(this.data)) throw new BeamtileError("gone", "The node's data is no longer there.");
+      if (!current && !pathExists(this.data)) throw new BeamtileError("gone", "The node's data is no longer there.");
       isCurrent = kept === undefined;
       if (kept === undefined) return current;
       // An empty copy stands for a file that was not there.
-      return statSync(kept).size === 0 ? undefined : new OpenFile(kept);
+      const copy = new OpenFile(kept);
+      if (copy.size > 0) return copy;
+      copy.close();
+      return undefined;
     } catch (error) {
       throw systemCodeOf(error) === "ENOENT" ? overwritten() : error;
     } finally {
@@ -57,24 +59,13 @@ export class Snapshot {
   }
 
   private keptCopyOf(name: string): string | undefined {
-    if (!existsSync(this.replaced)) return undefined;
-    const later = () => readdirSync(this.replaced).filter((entry) => Number.parseInt(entry, 10) > this.version);
+    const later = () => namesIn(this.replaced).filter((entry) => Number.parseInt(entry, 10) > this.version);
     const versions = later().sort((a, b) => Number.parseInt(a, 10) - Number.parseInt(b, 10));
     if (versions.length === 0) return undefined;
-    const kept = versions.map((entry) => join(this.replaced, entry, name)).find((path) => existsSync(path));
+    const kept = versions.map((entry) => join(this.replaced, entry, name)).find((path) => pathExists(path));
     // Versions are marked before they are removed, so this also catches one that went during the search.
     if (later().some((entry) => entry.endsWith(FORGOTTEN))) throw overwritten();
     return kept;
-  }
-}
-
-function openIfThere(path: string): OpenFile | undefined {
-  try {
-    // Asking first is much cheaper than an exception.
-    return statSync(path, { throwIfNoEntry: false }) && new OpenFile(path);
-  } catch (error) {
-    if (systemCodeOf(error) === "ENOENT") return undefined;
-    throw error;
   }
 }
 

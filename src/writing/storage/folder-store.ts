@@ -4,7 +4,7 @@ import { dirname, join, relative } from "node:path";
 import { systemCodeOf } from "../../model/errors.ts";
 import { isWithin } from "../../reading/confinement.ts";
 import { pathOfUri, uriOfPath } from "../../reading/source-ref.ts";
-import type { Store, StoredFiles } from "./store.ts";
+import { inParallel, type Store, type StoredFiles } from "./store.ts";
 
 /** Files that are written and synced side by side. */
 const PARALLEL_WRITES = 4;
@@ -29,15 +29,7 @@ export class FolderStore implements Store {
   async put(folder: string, files: StoredFiles): Promise<void> {
     const path = this.pathOf(folder);
     const firstMade = await mkdir(path, { recursive: true });
-    const queue = (async function* () {
-      yield* files;
-    })();
-    const writers = Array.from({ length: PARALLEL_WRITES }, async () => {
-      for await (const [name, bytes] of queue) await writeDurably(join(path, name), bytes);
-    });
-    // After a failure the caller removes the folder, so no write may still be under way.
-    await Promise.allSettled(writers);
-    await Promise.all(writers);
+    await inParallel(files, PARALLEL_WRITES, ([name, bytes]) => writeDurably(join(path, name), bytes));
     const changed = [path];
     for (let made = path; firstMade && isWithin(firstMade, made); made = dirname(made)) changed.push(dirname(made));
     await Promise.all(changed.map(syncFolder));

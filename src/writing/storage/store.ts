@@ -7,8 +7,8 @@ export type StoredFiles = Iterable<StoredFile> | AsyncIterable<StoredFile>;
  */
 export interface Store {
   uriOf(key: string): string;
-  /** Where an existing key is in the file system, past any links. Null if it is not in one. */
-  realPathOf(key: string): Promise<string | null>;
+  /** The path of an existing key, past any links. */
+  realPathOf(key: string): Promise<string>;
   /** Undefined for a place outside this store. */
   keyOf(uri: string): string | undefined;
   /** Writes new files into a folder, and resolves when they would survive a loss of power. */
@@ -22,4 +22,20 @@ export interface Store {
   move(names: readonly string[], from: string, to: string): Promise<void>;
   /** Removes a file or a folder, if it is there. */
   remove(key: string): Promise<void>;
+}
+
+/** After a failure the caller may remove what was written, so this ends only when nothing is under way. */
+export async function inParallel<Item>(
+  items: Iterable<Item> | AsyncIterable<Item>,
+  width: number,
+  work: (item: Item) => Promise<void>,
+): Promise<void> {
+  const queue = (async function* () {
+    yield* items;
+  })();
+  const workers = Array.from({ length: width }, async () => {
+    for await (const item of queue) await work(item);
+  });
+  await Promise.allSettled(workers);
+  await Promise.all(workers);
 }
