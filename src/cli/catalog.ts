@@ -34,7 +34,11 @@ export function addCatalogCommands(program: Command): void {
     .argument("<source>", `Tiled's catalog: ${DATABASE}`)
     .argument("[database]", "the catalog to add to, which is made if need be", "beamtile.db")
     .option("-w, --write <folder>", "the folder that uploaded data is copied to")
-    .option("--storage <uri>", "a database of Tiled's tables that has moved or needs a login; may be repeated", collect)
+    .option(
+      "--storage <uri>",
+      "a bucket of Tiled's, or a database that has moved or needs a login; may be repeated",
+      collect,
+    )
     .option("--plugin <module>", "a plugin that reads registered files; may be repeated", collect)
     .action(async (from: string, into: string, flags) => (await import("./import.ts")).runImport(from, into, flags));
 }

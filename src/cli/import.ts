@@ -1,6 +1,9 @@
 import { importCatalog } from "../importing/import.ts";
 import { Report } from "../importing/report.ts";
+import { readObjectsWith } from "../plugin/objects.ts";
 import { loadRegistry } from "../plugins.ts";
+import { blockingReader } from "../reading/buckets/blocking.ts";
+import { bucketAt, isBucketUri, requireDistinct } from "../reading/buckets/bucket.ts";
 import { storeIn } from "../writing/storages.ts";
 
 const PROGRESS_MS = 10_000;
@@ -12,6 +15,8 @@ export interface ImportFlags {
 }
 
 export async function runImport(from: string, into: string, flags: ImportFlags): Promise<void> {
+  const storage = flags.storage ?? [];
+  readObjectsWith(blockingReader(requireDistinct(storage.flatMap((uri) => bucketAt(uri) ?? []))));
   const report = new Report((line) => console.error(line));
   const progress = setInterval(
     () => console.log(`${report.added + report.found} of ${report.total} nodes`),
@@ -21,7 +26,7 @@ export async function runImport(from: string, into: string, flags: ImportFlags):
     from,
     into,
     store: flags.write === undefined ? undefined : storeIn(flags.write),
-    databases: flags.storage ?? [],
+    databases: storage.filter((uri) => !isBucketUri(uri)),
     registry: await loadRegistry({ plugins: flags.plugin }),
     report,
   }).finally(() => clearInterval(progress));

@@ -7,6 +7,7 @@ import { invalid, messageOf } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import type { DataNode } from "../plugin/index.ts";
+import { isBucketUri } from "../reading/buckets/bucket.ts";
 import { describe } from "../reading/describe.ts";
 import { OpenSource } from "../reading/open-sources.ts";
 import type { Registry } from "../reading/registry.ts";
@@ -89,6 +90,7 @@ function annotationsIn({ metadata, specs }: Pick<TiledNode, "metadata" | "specs"
 function registeredAssetsOf({ assets }: TiledSource, node: string, report: Report): NewSource["assets"] {
   const missing: string[] = [];
   const ours = assets.map((asset) => {
+    if (isBucketUri(asset.uri)) return { ...asset, realPath: tiledPathOf(asset.uri) };
     if (!asset.uri.startsWith("file:")) return { ...asset, realPath: null };
     const path = tiledPathOf(asset.uri);
     report.noteRegistered(path);

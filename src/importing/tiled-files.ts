@@ -1,5 +1,6 @@
 import { unreadable } from "../model/errors.ts";
 import type { AnyNode } from "../plugin/index.ts";
+import { isBucketUri, pathOfBucketUri } from "../reading/buckets/bucket.ts";
 import { Confinement } from "../reading/confinement.ts";
 import { OpenSource } from "../reading/open-sources.ts";
 import type { Registry } from "../reading/registry.ts";
@@ -10,6 +11,7 @@ export const ANYWHERE = new Confinement(["/"]);
 
 /** Tiled takes the path in a URI as it stands, so `%20` there is three characters of a file's name. */
 export function tiledPathOf(uri: string): string {
+  if (isBucketUri(uri)) return pathOfBucketUri(uri);
   if (!uri.startsWith("file:"))
     throw unreadable(`Its data is at a ${uri.split(":")[0]}: address, which cannot be read.`);
   return uri.replace(/^file:(\/\/[^/]*)?/, "");

@@ -29,7 +29,7 @@ def compare(theirs, ours, path, is_in_file=False):
         assert revisions(ours) == revisions(theirs)
     if family == "container":
         assert list(ours) == list(theirs)
-        assert len(ours) == len(theirs)
+        assert len(ours) == len(list(theirs))
         inside = is_in_file or path == "/registered/file"
         return 1 + sum(compare(theirs[key], ours[key], f"{path}/{key}", inside) for key in theirs)
     if family == "bytes":
