@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, isAbsolute, sep } from "node:path";
-import { type AdapterInput, OpenFile, unreadable } from "beamtile/plugin";
+import { type AdapterInput, gone, isBeamtileError, OpenFile } from "beamtile/plugin";
 import { LRUCache } from "lru-cache";
 import { Hdf5File } from "./format/file.ts";
 import { type Link, linksOf } from "./format/links.ts";
@@ -40,7 +40,7 @@ export class FileSet {
   /** The real path of a file that `referrer` names, or undefined if it is missing. */
   locate(referrer: Hdf5File, name: string): string | undefined {
     const beside = (relative: string) => dirname(referrer.path) + sep + relative;
-    const attempt = (path: string) => [this.input.files.dependOn(path)].find(existsSync);
+    const attempt = (path: string) => [this.dependOn(path)].find(existsSync);
     if (!isAbsolute(name) && !/^[a-z]:[\\/]/i.test(name)) return attempt(beside(name));
 
     // Like HDF5, also try the bare name: data are often moved from where they were written.
@@ -54,10 +54,19 @@ export class FileSet {
     }
   }
 
+  /** A file outside the served folders makes a broken link, like one that is missing. */
+  private dependOn(path: string): string {
+    try {
+      return this.input.files.dependOn(path);
+    } catch (error) {
+      throw isBeamtileError(error) && error.cause === "outside" ? gone(error.message) : error;
+    }
+  }
+
   /** The object that a link of `group` leads to. Throws if there is none. */
   follow(group: Hdf5Object, link: Link, budget = { links: MAX_LINKS_IN_A_ROW }): Hdf5Object {
     if (link.kind === "hard") return new Hdf5Object(group.file, link.address);
-    const broken = (fault: string) => unreadable(`The link "${link.name}" ${fault}.`);
+    const broken = (fault: string) => gone(`The link "${link.name}" ${fault}.`);
     if (link.kind === "user-defined") throw broken("is of a user-defined kind, which only its writer can follow");
     if (budget.links-- === 0) throw broken(`is in a loop, or a chain of more than ${MAX_LINKS_IN_A_ROW} links`);
     let start = group;

@@ -62,9 +62,9 @@ export async function arrayNode(
 }
 
 function dimsOf(names: Json | undefined, rank: number): string[] | undefined {
-  if (!Array.isArray(names) || names.length !== rank || !names.some((name) => typeof name === "string"))
-    return undefined;
-  return names.map((name, axis) => (typeof name === "string" ? name : `dim_${axis}`));
+  return Array.isArray(names) && names.length === rank && names.every((name) => typeof name === "string")
+    ? names
+    : undefined;
 }
 
 interface OpenChunk {

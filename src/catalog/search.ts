@@ -9,6 +9,7 @@ import {
   type PageRequest,
   type Position,
 } from "../model/search.ts";
+import { LOWEST } from "../model/term-values.ts";
 import { prepared, type Session } from "./database.ts";
 import { countMatches, countRows, findMatches, isSparse, type Matches } from "./matches.ts";
 import { type Node, nodesById } from "./nodes.ts";
@@ -53,18 +54,19 @@ export async function searchNodes(
       taken.map((row) => row.node_id),
     ),
     count,
-    next: last && encodeCursor({ id: last.node_id, values: order.fields.map((_, at) => last[`value${at}`] ?? "") }),
+    next:
+      last &&
+      encodeCursor({ id: last.node_id, values: order.fields.map(({ lacking }, at) => last[`value${at}`] ?? lacking) }),
   };
 }
 
 const directionOf = (direction: 1 | -1) => sql.raw(direction > 0 ? "asc" : "desc");
 const beyond = (direction: 1 | -1) => sql.raw(direction > 0 ? ">" : "<");
 
-/** A node without a field has the empty value there, which sorts first. */
 function sortMatches({ session, matches, order, after }: Listing, offset: number, limit: number): Promise<Row[]> {
   const values = order.fields.map(
-    ({ field }, at) => sql`, coalesce(
-      (select value from terms where node_id = candidate.node_id and field = ${field}), '') as ${sql.raw(`value${at}`)}`,
+    ({ field, lacking }, at) => sql`, coalesce(
+      (select value from terms where node_id = candidate.node_id and field = ${field}), ${lacking}) as ${sql.raw(`value${at}`)}`,
   );
   return pageOf(session, sql`select candidate.node_id${sql.join(values)} ${matches.rows}`, order, after, offset, limit);
 }
@@ -88,21 +90,22 @@ function pageOf(session: Session, rows: SQL, order: Order, after: Position | und
 
 /** Reads the nodes that have the one sort field in the order of its index, and those that lack it before or after. */
 async function walkIndex({ session, matches, order, after }: Listing, container: Node, limit: number): Promise<Row[]> {
-  const { field, direction } = order.fields[0] as Order["fields"][number];
-  const isAmongLacking = after?.values[0] === "";
+  const { field, direction, lacking: absent } = order.fields[0] as Order["fields"][number];
+  const isAmongLacking = after?.values[0] === absent;
+  const areLackingFirst = (absent === LOWEST) === direction > 0;
   const having = async (wanted: number) => {
-    if (isAmongLacking && direction < 0) return [];
+    if (isAmongLacking && !areLackingFirst) return [];
     const rows = sql`select node_id, value as value0 from terms as candidate
       where ${matches.scope} and field = ${field} and ${matches.test}`;
     return pageOf(session, rows, order, after, 0, wanted);
   };
   const lacking = async (wanted: number) => {
-    if ((after && !isAmongLacking && direction > 0) || (await allHave(session, container, field))) return [];
+    if ((after && !isAmongLacking && areLackingFirst) || (await allHave(session, container, field))) return [];
     const rows = sql`select candidate.node_id ${matches.rows}
       and not exists (select 1 from terms where node_id = candidate.node_id and field = ${field})`;
     return pageOf(session, rows, { ...order, fields: [] }, isAmongLacking ? after : undefined, 0, wanted);
   };
-  const [first, second] = direction > 0 ? [lacking, having] : [having, lacking];
+  const [first, second] = areLackingFirst ? [lacking, having] : [having, lacking];
   const rows = await first(limit);
   return rows.length < limit ? [...rows, ...(await second(limit - rows.length))] : rows;
 }

@@ -1,15 +1,17 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import { invalid } from "../model/errors.ts";
 
 const DATABASE = "a SQLite file or a postgresql:// URI";
 
-export function addCatalogCommands(program: Command): void {
+/** `asServeCatalog` makes a command another name for `serve catalog`, as Tiled has one here. */
+export function addCatalogCommands(program: Command, asServeCatalog: (command: Command) => void): void {
   const catalog = program.command("catalog").description("Look after a catalog's database.");
   catalog
     .command("init")
     .description("Create a catalog.")
     .argument("[database]", DATABASE, "catalog.db")
     .option("--if-not-exists", "succeed if there is one already")
+    .addOption(new Option("--no-if-not-exists").hideHelp())
     .action(async (uri: string, { ifNotExists }: { ifNotExists?: boolean }) => {
       const { Catalog } = await import("../catalog/catalog.ts");
       const exists = await Catalog.exists(uri);
@@ -41,6 +43,10 @@ export function addCatalogCommands(program: Command): void {
     )
     .option("--plugin <module>", "a plugin that reads registered files; may be repeated", collect)
     .action(async (from: string, into: string, flags) => (await import("./import.ts")).runImport(from, into, flags));
+  catalog.command("downgrade-database [arguments...]", { hidden: true }).action(() => {
+    throw invalid("A catalog cannot be downgraded. Restore the backup from before the upgrade.");
+  });
+  asServeCatalog(catalog.command("serve", { hidden: true }));
 }
 
 /** Keeps a mistyped name from making a new, empty catalog. */

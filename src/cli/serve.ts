@@ -42,6 +42,7 @@ interface CatalogFlags extends ServeFlags {
   write?: string[];
   temp?: boolean;
   init?: boolean;
+  cacheDataTtl?: number;
 }
 
 export function addServeCommands(program: Command): void {
@@ -57,15 +58,7 @@ export function addServeCommands(program: Command): void {
         ...indexingOptionsOf(flags),
       }),
     );
-  withServeFlags(serve.command("catalog"))
-    .description("Serve a catalog that clients write to.")
-    .argument("[database]", "a SQLite file or a postgresql:// URI")
-    .option("--init", "create the catalog if there is none")
-    .option("--temp", "use a new catalog and folder, which go when the server stops")
-    .option("-w, --write <folder>", "the folder for uploaded data", collect)
-    .option("-r, --read <folder>", "a folder whose files may be registered; may be repeated", collect)
-    .option("--config <path>", "a config file with more settings")
-    .action(serveCatalog);
+  asServeCatalog(serve.command("catalog"));
   withServeFlags(serve.command("config"))
     .description("Serve what a config file describes.")
     .argument("[config]", CONFIG_ARGUMENT)
@@ -85,6 +78,22 @@ export function addServeCommands(program: Command): void {
       const { prepareExample } = await import("../demo/example.ts");
       return serveWith(flags, await prepareExample());
     });
+}
+
+export function asServeCatalog(command: Command): void {
+  withServeFlags(command)
+    .description("Serve a catalog that clients write to.")
+    .argument("[database]", "a SQLite file or a postgresql:// URI")
+    .option("--init", "create the catalog if there is none")
+    .option("--temp", "use a new catalog and folder, which go when the server stops")
+    .option("-w, --write <folder>", "the folder for uploaded data", collect)
+    .option("-r, --read <folder>", "a folder whose files may be registered; may be repeated", collect)
+    .option("--config <path>", "a config file with more settings")
+    .option("--cache-data-ttl <seconds>", "how long streams keep updates for replay", parseSeconds)
+    // Streams need no cache: they go through the catalog.
+    .addOption(new Option("--cache <uri>").hideHelp())
+    .addOption(new Option("--cache-seq-ttl <seconds>").hideHelp())
+    .action(serveCatalog);
 }
 
 export function withIndexingFlags(command: Command): Command {
@@ -129,7 +138,8 @@ async function serveCatalog(catalog: string | undefined, flags: CatalogFlags): P
   if (catalog !== undefined && !flags.init) await requireCatalog(catalog);
   const writable = placesOf(flags.write ?? [])[0] ?? flags.temp;
   if (!writable) console.warn("warning: Data cannot be uploaded. To allow that, name a folder with --write.");
-  return serveWith(flags, { catalog, writable, readable: flags.read });
+  const streams = flags.cacheDataTtl ? { keepSeconds: flags.cacheDataTtl } : undefined;
+  return serveWith(flags, { catalog, writable, streams, readable: flags.read });
 }
 
 function withServeFlags(command: Command): Command {
@@ -146,7 +156,8 @@ function withServeFlags(command: Command): Command {
     .option("--log-config <file>", "take the log's level, file and times from a Python logging config")
     .addOption(new Option("--log-format <format>", "with json, requests are logged too").choices(["text", "json"]))
     .option("--log-requests", "log a line for each request")
-    .option("--log-timestamps", "put the time before each line");
+    .option("--log-timestamps", "put the time before each line")
+    .addOption(new Option("--no-log-timestamps").hideHelp());
 }
 
 async function serveWith(flags: ServeFlags, options: ServerOptions): Promise<void> {

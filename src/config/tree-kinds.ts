@@ -46,12 +46,15 @@ const storage = listOf(
   z.union([text, bucket], "This must be a folder, a URI, or a bucket with `provider: s3` and a `uri`."),
 );
 
+/** Older configs name each place, as in `{filesystem: ..., sql: ...}`. */
+const withoutNames = (places: unknown) => (places && typeof places === "object" ? Object.values(places) : places);
+
 const common = z.strictObject({
   metadata: anyKeys.optional(),
   specs: listOf(spec).optional(),
   top_level_access_tags: listOf(text).optional(),
   readable_storage: storage.optional(),
-  writable_storage: storage.optional(),
+  writable_storage: z.preprocess(withoutNames, storage).optional(),
   adapters_by_mimetype: adapters,
 });
 
@@ -143,8 +146,10 @@ async function commonOptions(args: z.output<typeof common>, setting: Setting) {
 
 async function adaptersNamed(names: z.output<typeof adapters>, setting: Setting): Promise<PluginSource[]> {
   const sources: PluginSource[] = [];
-  for (const [type, name] of Object.entries(names ?? {}))
-    sources.push(await adapterNamed(name, type, setting.at(type)));
+  for (const [type, name] of Object.entries(names ?? {})) {
+    // Files of any type can be registered as bytes.
+    if (name !== "tiled.adapters.bytes:BytesAdapter") sources.push(await adapterNamed(name, type, setting.at(type)));
+  }
   return sources;
 }
 

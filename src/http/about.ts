@@ -2,6 +2,7 @@ import { QUERY_FIELDS } from "../model/query.ts";
 import type { Registry } from "../reading/registry.ts";
 import type { Context, Services } from "./context.ts";
 import { sendDocument } from "./documents.ts";
+import { refuseAncientClient } from "./old-clients.ts";
 import type { Route } from "./route.ts";
 import { API, rootUrl } from "./urls.ts";
 
@@ -12,6 +13,7 @@ export function aboutRoutes(services: Services): Route[] {
   const { settings, auth } = services;
   const formats = formatsOf(services.registry);
   const handshake = async (c: Context) => {
+    refuseAncientClient(c);
     const root = rootUrl(c, settings);
     return sendDocument(c, {
       api_version: 0,
@@ -24,7 +26,7 @@ export function aboutRoutes(services: Services): Route[] {
         links: null,
         ...(await services.logins?.describe(root)),
       },
-      links: { self: root + API, documentation: `${root}/openapi.json` },
+      links: { self: root + API, documentation: `${root}/docs` },
       meta: { root_path: `${settings.rootPath}/api` },
     });
   };

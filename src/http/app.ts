@@ -1,5 +1,4 @@
 import { Hono, type MiddlewareHandler } from "hono";
-import { cors } from "hono/cors";
 import { BeamtileError, TooManyRequests } from "../model/errors.ts";
 import { aboutRoutes } from "./about.ts";
 import { analysisRoutes } from "./analysis.ts";
@@ -18,7 +17,8 @@ import { loginRoutes } from "./logins.ts";
 import { metadataRoutes } from "./metadata.ts";
 import type { Metrics } from "./metrics.ts";
 import { nodeWriteRoutes } from "./node-writes.ts";
-import { openApiRoute } from "./openapi.ts";
+import { openApiRoutes } from "./openapi.ts";
+import { allowOrigins, refusePreflight } from "./origins.ts";
 import { handleFailure } from "./plugin-middleware.ts";
 import { pluginRoutes } from "./plugin-routes.ts";
 import { logRequests, REQUEST_ID } from "./request-log.ts";
@@ -64,13 +64,13 @@ export function createApp(services: Services, metrics: Metrics | undefined): Hon
 
   if (metrics) resources.push([metrics.route]);
   resources.push(pluginRoutes(app, services, resources.flat()));
-  resources.push([openApiRoute(services, resources.flat())]);
+  resources.push(openApiRoutes(services, resources.flat()));
 
   app.use(stamp(services, metrics));
   if (settings.logRequests) app.use(logRequests(services.log));
   if (settings.allowOrigins.length > 0) app.use(allowOrigins(settings.allowOrigins));
   for (const routes of resources) app.route("/", resource(routes, services));
-  app.notFound((c) => sendError(c, services, noRoute(c, resources.flat())));
+  app.notFound((c) => sendError(c, services, refusePreflight(c) ?? noRoute(c, resources.flat())));
   const report = failureReporter(services.log);
   app.onError((error, c) => sendError(c, services, report(c, error), error));
   return app;
@@ -91,19 +91,6 @@ function stamp({ settings }: Services, metrics: Metrics | undefined): Middleware
     c.res.headers.append("Server-Timing", `app;dur=${elapsed.toFixed(1)}`);
     metrics?.observe(c, elapsed);
   };
-}
-
-function allowOrigins(origins: readonly string[]): MiddlewareHandler<Env> {
-  const isOpen = origins.includes("*");
-  return cors({
-    origin: isOpen ? "*" : [...origins],
-    credentials: !isOpen,
-    maxAge: 600,
-    exposeHeaders: [
-      ...["ETag", "Content-Disposition", "Content-Range", "Retry-After", "Server-Timing", REQUEST_ID],
-      ...["Version", "Shape", "Dtype", "Rows"].map((name) => `X-Beamtile-${name}`),
-    ],
-  });
 }
 
 function noRoute(c: Context, routes: Route[]): BeamtileError {

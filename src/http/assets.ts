@@ -7,6 +7,7 @@ import { etagOf, isCurrent } from "../reading/etag.ts";
 import { filesBelow, type OpenFile, openOriginal, type Permit } from "../reading/original-files.ts";
 import { pathOfUri } from "../reading/source-ref.ts";
 import type { Place } from "../tree/tree.ts";
+import { codingOfFile, declareCoding, pack } from "./compression.ts";
 import type { Context, Services } from "./context.ts";
 import { attachment } from "./data-reply.ts";
 import { sendDocument } from "./documents.ts";
@@ -15,6 +16,8 @@ import { locate, type Route } from "./route.ts";
 import { API } from "./urls.ts";
 
 const id = "The asset's id, from the node's data sources.";
+
+const OUTSIDE_ASSET = "relative_path must lie inside the asset.";
 
 export function assetRoutes(services: Services): Route[] {
   return [
@@ -32,9 +35,9 @@ export function assetRoutes(services: Services): Route[] {
         }
         const file = inner === undefined ? path : join(path, inner);
         if (inner !== undefined && (isAbsolute(inner) || inner.includes("\0") || !isWithin(path, file))) {
-          throw badRequest("relative_path must lie inside the asset.");
+          throw badRequest(OUTSIDE_ASSET);
         }
-        return sendFile(c, await openOriginal(permit, file), basename(file));
+        return sendFile(c, await openOriginal(isDirectory ? keptInside(path, permit) : permit, file), basename(file));
       },
     },
     {
@@ -50,6 +53,15 @@ export function assetRoutes(services: Services): Route[] {
       },
     },
   ];
+}
+
+/** A link in a folder is not followed out of it. */
+function keptInside(folder: string, permit: Permit): Permit {
+  return async (path) => {
+    const real = await permit(path);
+    if (!isWithin(await permit(folder), real)) throw badRequest(OUTSIDE_ASSET);
+    return real;
+  };
 }
 
 async function assetOf(c: Context, services: Services) {
@@ -91,8 +103,16 @@ async function sendFile(c: Context, { file, stats }: OpenFile, name: string): Pr
     c.header("Accept-Ranges", "bytes");
     c.header("Content-Type", "application/octet-stream");
     c.header("Content-Disposition", attachment(name));
-    c.header("Content-Length", String(end - start + 1));
     c.header("Last-Modified", stats.mtime.toUTCString());
+    const coding = range || c.req.method === "HEAD" ? undefined : codingOfFile(c, stats.size);
+    if (coding) {
+      const packed = await pack(coding, await file.readFile());
+      declareCoding(c, coding);
+      // Sent in chunks, since Tiled's client would take a Content-Length for the file's own.
+      c.header("Transfer-Encoding", "chunked");
+      return c.body(new Blob([packed]).stream());
+    }
+    c.header("Content-Length", String(end - start + 1));
     if (stats.size === 0 || c.req.method === "HEAD") return c.body(null, range ? 206 : 200);
     isStreaming = true;
     const bytes = file.createReadStream({ start, end, highWaterMark: 1024 * 1024 });

@@ -4,7 +4,7 @@ import { isLent } from "../reading/pieces.ts";
 import type { ReadRequest } from "../reading/replies.ts";
 import type { Selection } from "../reading/selection.ts";
 import type { Place } from "../tree/tree.ts";
-import { gzipNow, shouldCompress } from "./compression.ts";
+import { gzipNow, shouldCompress, suitsBlosc } from "./compression.ts";
 import type { Context, Services } from "./context.ts";
 import { textParameter } from "./parameters.ts";
 import { Transfer } from "./transfer.ts";
@@ -71,9 +71,10 @@ export function sendReply(c: Context, { mediaType, headers, etag, length, body }
     body.close();
     return c.body(packed);
   }
-  if (whole && !compress && !isLent(whole)) return c.body(whole as Uint8Array<ArrayBuffer>);
-  if (!compress && length !== undefined) c.header("Content-Length", String(length));
-  c.env.transfer = new Transfer(body, compress);
+  const coding = suitsBlosc(c, mediaType, body.start) ? "blosc2" : compress ? "gzip" : undefined;
+  if (whole && !coding && !isLent(whole)) return c.body(whole as Uint8Array<ArrayBuffer>);
+  if (!coding && length !== undefined) c.header("Content-Length", String(length));
+  c.env.transfer = new Transfer(body, coding);
   return c.body(c.env.transfer.stream);
 }
 

@@ -1,14 +1,14 @@
 import { JSON_WITH_NAN, stringifyJson, stringifyStrictJson } from "../model/json-write.ts";
 import { encodeMsgpack } from "../model/msgpack.ts";
 import { etagOf, isCurrent } from "../reading/etag.ts";
-import { gzipNow, shouldCompress } from "./compression.ts";
+import { codingOfDocument, declareCoding, gzipNow, pack } from "./compression.ts";
 import type { Context } from "./context.ts";
 
 const MSGPACK = "application/x-msgpack";
 const JSON_TYPE = "application/json";
 
 /** Answers with JSON, or MessagePack if the client prefers it. Clients compare the type exactly: it has no charset. */
-export function sendDocument(c: Context, document: unknown): Response {
+export function sendDocument(c: Context, document: unknown): Response | Promise<Response> {
   const accept = c.req.header("accept") ?? "";
   const preferred = /application\/(x-msgpack|json)/.exec(accept)?.[0] ?? JSON_TYPE;
   const stringify = accept === JSON_WITH_NAN ? stringifyJson : stringifyStrictJson;
@@ -19,7 +19,10 @@ export function sendDocument(c: Context, document: unknown): Response {
     if (isCurrent(c.req.header("if-none-match"), etag)) return c.body(null, 304);
   }
   c.header("Content-Type", preferred);
-  return c.body(shouldCompress(c, preferred, body.length, false) ? gzipNow(c, body) : body);
+  const coding = codingOfDocument(c, preferred, body.length);
+  if (coding !== "zstd") return c.body(coding ? gzipNow(c, body) : body);
+  declareCoding(c, coding);
+  return pack(coding, typeof body === "string" ? Buffer.from(body) : body).then((packed) => c.body(packed));
 }
 
 /** Tiled's envelope around a resource or a page of them. */

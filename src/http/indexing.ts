@@ -68,6 +68,9 @@ async function listFiles(c: Context, { indexers, settings, tree }: Services): Pr
   }));
   return sendDocument(
     c,
-    envelope(data, pageLinks(c, settings, limit, last && encodeCursor({ id: last.id, values: [last.path] }))),
+    envelope(
+      data,
+      pageLinks(c, settings, limit, last && { "page[cursor]": encodeCursor({ id: last.id, values: [last.path] }) }),
+    ),
   );
 }

@@ -57,7 +57,7 @@ async function answer(app: Fetcher, request: Request, node: HttpBindings, log: L
     return response;
   }
   for (const [name, value] of response.headers) outgoing.appendHeader(name, value);
-  if (transfer.gzip) outgoing.setHeader("content-encoding", "gzip").appendHeader("vary", "Accept-Encoding");
+  if (transfer.coding) outgoing.setHeader("content-encoding", transfer.coding).appendHeader("vary", "Accept-Encoding");
   outgoing.setTimeout(STALL_MS).writeHead(response.status);
   await transfer.sendTo(outgoing).catch((error) => log.warn(`A reply was broken off: ${messageOf(error)}`));
   return RESPONSE_ALREADY_SENT;

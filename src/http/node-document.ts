@@ -1,12 +1,13 @@
 import { labelOf } from "../catalog/labels.ts";
 import { sourceOf } from "../catalog/sources.ts";
-import { blobOfTags, expectsAccessBlob } from "../model/access-blob.ts";
+import { blobOfTags } from "../model/access-blob.ts";
 import { badRequest, invalid, messageOf } from "../model/errors.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { JsonText, stringifyStrictJson } from "../model/json-write.ts";
 import type { Description } from "../reading/target.ts";
 import type { Entry, Place } from "../tree/tree.ts";
 import type { Context, HttpSettings } from "./context.ts";
+import { clientLacks, refuseAncientClient } from "./old-clients.ts";
 import { flagParameter, listParameter, textParameter } from "./parameters.ts";
 import { API, encodeKeys, rootUrl } from "./urls.ts";
 
@@ -36,14 +37,26 @@ export interface NodeView {
   apiUrl: string;
   fields: ReadonlySet<string>;
   omitLinks: boolean;
-  includeSources: boolean;
+  /** Absent unless data sources are asked for. */
+  sources: SourceView | undefined;
   withAccessBlob: boolean;
   selectMetadata: ((metadata: string) => unknown) | undefined;
 }
 
+interface SourceView {
+  withProperties: boolean;
+  withSizes: boolean;
+}
+
+export function sourceViewOf(c: Context): SourceView {
+  return { withProperties: !clientLacks(c, "sourceProperties"), withSizes: !clientLacks(c, "assetSize") };
+}
+
+const WHOLE_SOURCES: SourceView = { withProperties: true, withSizes: true };
 const ALL_FIELDS = new Set(FIELDS);
 
 export async function nodeViewOf(c: Context, settings: HttpSettings): Promise<NodeView> {
+  refuseAncientClient(c);
   const fields = listParameter(c, "fields")
     ?.filter(Boolean)
     .map((field) => ALIASES[field] ?? field);
@@ -54,8 +67,8 @@ export async function nodeViewOf(c: Context, settings: HttpSettings): Promise<No
     apiUrl: rootUrl(c, settings) + API,
     fields: fields ? new Set(fields) : ALL_FIELDS,
     omitLinks: flagParameter(c, "omit_links"),
-    includeSources: flagParameter(c, "include_data_sources"),
-    withAccessBlob: expectsAccessBlob(c.req.header("user-agent")),
+    sources: flagParameter(c, "include_data_sources") ? sourceViewOf(c) : undefined,
+    withAccessBlob: clientLacks(c, "accessTags"),
     selectMetadata: expression ? await selector(expression) : undefined,
   };
 }
@@ -81,18 +94,19 @@ export async function nodeDocument({ place, description }: Entry, view: NodeView
   const shown = (field: string) => (view.fields.has(field) ? description : undefined);
   const text = (json: string | undefined) => (json === undefined ? null : new JsonText(json));
   const metadata = shown("metadata")?.metadata;
+  const isContainer = view.fields.size > 0 && description?.family === "container";
   const hasTags = inside.length === 0 && shown("access_tags");
   const document = {
     id: keys.at(-1) ?? "",
     attributes: {
       ancestors: keys.slice(0, -1),
-      structure_family: shown("structure_family")?.family ?? null,
+      structure_family: shown("structure_family")?.family ?? (isContainer ? "container" : null),
       specs: text(shown("specs")?.specs),
       metadata: metadata && view.selectMetadata ? { selected: view.selectMetadata(metadata) } : text(metadata),
-      structure: text(shown("structure")?.structure),
+      structure: text((shown("structure") ?? (isContainer ? shown("count") : undefined))?.structure),
       access_tags: hasTags ? (node.label === null ? text(node.accessTags) : labelOf(node).tags) : null,
       sorting: shown("sorting")?.family === "container" ? IN_ORDER_OF_CREATION : null,
-      data_sources: view.includeSources ? await dataSourcesOf(place) : null,
+      data_sources: view.sources ? await dataSourcesOf(place, view.sources) : null,
     },
     links: view.omitLinks ? null : linksOf(view.apiUrl, keys, view.fields.size > 0 ? description : undefined),
     meta: null,
@@ -129,7 +143,7 @@ export function linksOf(apiUrl: string, keys: readonly string[], description: De
   }
 }
 
-export async function dataSourcesOf({ mount, node, inside }: Place) {
+export async function dataSourcesOf({ mount, node, inside }: Place, view = WHOLE_SOURCES) {
   if (inside.length > 0) return null;
   const source = node.sourceVersion > 0 ? await sourceOf(mount.catalog.reader, node.id) : undefined;
   if (!source) return [];
@@ -140,11 +154,11 @@ export async function dataSourcesOf({ mount, node, inside }: Place) {
       structure: node.family === "container" ? null : new JsonText(node.structure ?? "null"),
       mimetype: source.mediaType,
       parameters: new JsonText(source.parameters),
-      properties: new JsonText(source.properties),
+      ...(view.withProperties && { properties: new JsonText(source.properties) }),
       assets: source.assets.map(({ id, uri, isDirectory, parameter, num, size }) => ({
         data_uri: uri,
         is_directory: isDirectory,
-        size,
+        ...(view.withSizes && { size }),
         parameter,
         num,
         id,

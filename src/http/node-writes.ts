@@ -1,11 +1,12 @@
 import { labelOf } from "../catalog/labels.ts";
-import { blobOfTags, expectsAccessBlob } from "../model/access-blob.ts";
+import { blobOfTags } from "../model/access-blob.ts";
 import { badRequest } from "../model/errors.ts";
 import { JsonText } from "../model/json-write.ts";
 import type { Written } from "../writing/writer.ts";
 import type { Context, Services } from "./context.ts";
 import { sendDocument } from "./documents.ts";
-import { dataSourcesOf, linksOf } from "./node-document.ts";
+import { dataSourcesOf, linksOf, sourceViewOf } from "./node-document.ts";
+import { clientLacks } from "./old-clients.ts";
 import { flagParameter, jsonBody } from "./parameters.ts";
 import { locate, type Route } from "./route.ts";
 import { API, rootUrl } from "./urls.ts";
@@ -28,7 +29,7 @@ export function nodeWriteRoutes(services: Services): Route[] {
     return sendDocument(c, {
       ...receiptOf(c, written),
       links: linksOf(rootUrl(c, settings) + API, place.keys, await tree.describe(place)),
-      data_sources: await dataSourcesOf(place),
+      data_sources: await dataSourcesOf(place, sourceViewOf(c)),
     });
   }
 
@@ -84,9 +85,7 @@ export function nodeWriteRoutes(services: Services): Route[] {
 /** Tells the client what was stored other than as it was sent. */
 function receiptOf(c: Context, { node, isMetadataReplaced, areTagsReplaced }: Written) {
   const { tags } = labelOf(node);
-  const access = expectsAccessBlob(c.req.header("user-agent"))
-    ? { access_blob: blobOfTags(tags) }
-    : { access_tags: tags };
+  const access = clientLacks(c, "accessTags") ? { access_blob: blobOfTags(tags) } : { access_tags: tags };
   return {
     id: node.key,
     ...(isMetadataReplaced && { metadata: new JsonText(node.metadata) }),

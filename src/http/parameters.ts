@@ -5,6 +5,7 @@ import { parseFlag, parseSort } from "../model/query-parse.ts";
 import type { PageRequest } from "../model/search.ts";
 import type { Context } from "./context.ts";
 import { readBody } from "./request-body.ts";
+import type { PagePosition } from "./urls.ts";
 
 const DEFAULT_PAGE_SIZE = 100;
 const MAX_PAGE_SIZE = 300;
@@ -67,7 +68,25 @@ export function pageParameters(c: Context): PageRequest {
   const cursor = textParameter(c, "page[cursor]");
   if (offset !== undefined && cursor !== undefined) throw badRequest("Give page[offset] or page[cursor], not both.");
   const limit = integerParameter(c, "page[limit]", 0, MAX_PAGE_SIZE) ?? DEFAULT_PAGE_SIZE;
-  return { sort: parseSort(c.get("query").getAll("sort")), cursor, offset: offset ?? 0, limit };
+  const sort = parseSort(c.get("query").getAll("sort"));
+  const after = textParameter(c, "page[after]");
+  if (after?.startsWith(`${offset}.`)) return { sort, cursor: after.slice(after.indexOf(".") + 1), offset: 0, limit };
+  return { sort, cursor, offset: offset ?? 0, limit };
+}
+
+/**
+ * Where the page after this one starts. Tiled's sorted listings go on by offset, so ours state it too. Beside it is
+ * a cursor, which is faster and repeats nothing, and which counts for as long as the offset is left as it is.
+ */
+export function nextPosition(
+  c: Context,
+  { sort, limit }: PageRequest,
+  cursor: string | undefined,
+): PagePosition | undefined {
+  if (cursor === undefined) return undefined;
+  if (!sort[0]?.key || c.get("query").has("page[cursor]")) return { "page[cursor]": cursor };
+  const offset = (integerParameter(c, "page[offset]") ?? 0) + limit;
+  return { "page[offset]": String(offset), "page[after]": `${offset}.${cursor}` };
 }
 
 /** Undefined for an empty body. */
@@ -78,7 +97,11 @@ export async function jsonBody(c: Context): Promise<Json | undefined> {
 
 /** Names from a repeated parameter or, since there may be too many for a URL, from a POSTed JSON list. */
 export async function namesOf(c: Context, ...parameters: string[]): Promise<string[] | undefined> {
-  if (c.req.method !== "POST") return parameters.map((name) => listParameter(c, name)).find(Boolean);
+  if (c.req.method !== "POST") {
+    const [given, other] = parameters.filter((name) => c.get("query").has(name));
+    if (other) throw badRequest(`Give '${given}' or '${other}', not both.`);
+    return given ? listParameter(c, given) : undefined;
+  }
   const names = (await jsonBody(c)) ?? [];
   if (!Array.isArray(names) || !names.every((name) => typeof name === "string")) {
     throw invalid("The body must be a JSON list of names.");

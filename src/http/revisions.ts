@@ -29,7 +29,12 @@ export function revisionRoutes(services: Services): Route[] {
           },
         }));
         const next = limit > 0 && start + limit < count ? String(start + limit) : undefined;
-        return sendDocument(c, envelope(data, pageLinks(c, services.settings, limit, next), { count }));
+        return sendDocument(
+          c,
+          envelope(data, pageLinks(c, services.settings, limit, next ? { "page[cursor]": next } : undefined), {
+            count,
+          }),
+        );
       },
     },
     {

@@ -6,12 +6,21 @@ import type { Context, Services } from "./context.ts";
 import { departureOf } from "./data-reply.ts";
 import { envelope, sendDocument } from "./documents.ts";
 import { NODE_PARAMETERS, nodeDocument, nodeViewOf } from "./node-document.ts";
-import { flagParameter, integerParameter, listParameter, PAGE_PARAMETERS, pageParameters } from "./parameters.ts";
+import {
+  flagParameter,
+  integerParameter,
+  listParameter,
+  nextPosition,
+  PAGE_PARAMETERS,
+  pageParameters,
+} from "./parameters.ts";
 import { facetsNamed, regroup } from "./plugin-facets.ts";
 import { locate, type Route } from "./route.ts";
 import { API, pageLinks } from "./urls.ts";
 
 export const FILTER_PARAMETERS = { "filter[type][condition][field]": "One field of a query. All queries must hold." };
+/** As in Tiled. Without `max_depth` there is no limit. */
+const MAX_DEPTH = 64;
 const SEARCH_PARAMETERS = {
   ...FILTER_PARAMETERS,
   ...NODE_PARAMETERS,
@@ -35,7 +44,7 @@ export function searchRoutes(services: Services): Route[] {
       scopes: ["read:metadata"],
       summary: "A page of a container's descendants.",
       parameters: { ...SEARCH_PARAMETERS, max_depth: "How many levels to descend." },
-      handle: (c) => search(c, services, integerParameter(c, "max_depth") ?? Number.MAX_SAFE_INTEGER),
+      handle: (c) => search(c, services, integerParameter(c, "max_depth", 1, MAX_DEPTH) ?? Number.MAX_SAFE_INTEGER),
     },
     {
       methods: ["GET"],
@@ -80,7 +89,10 @@ async function search(c: Context, services: Services, depth: number): Promise<Re
     departureOf(c),
   );
   const documents = await Promise.all(entries.map((entry) => nodeDocument(entry, view)));
-  return sendDocument(c, envelope(documents, pageLinks(c, services.settings, page.limit, next), { count }));
+  return sendDocument(
+    c,
+    envelope(documents, pageLinks(c, services.settings, page.limit, nextPosition(c, page, next)), { count }),
+  );
 }
 
 async function distinct(c: Context, services: Services): Promise<Response> {

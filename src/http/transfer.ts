@@ -2,7 +2,7 @@ import type { ServerResponse } from "node:http";
 import type { Writable } from "node:stream";
 import { createGzip } from "node:zlib";
 import type { Body } from "../reading/body.ts";
-import { GZIP_OPTIONS, recordTransfer } from "./compression.ts";
+import { GZIP_OPTIONS, MOST_TO_PACK_AT_ONCE, pack, recordTransfer } from "./compression.ts";
 
 /** A large body on its way from a worker. */
 export class Transfer {
@@ -11,7 +11,7 @@ export class Transfer {
 
   constructor(
     private readonly body: Body,
-    readonly gzip: boolean,
+    readonly coding: "gzip" | "blosc2" | undefined,
   ) {
     const pull = async (controller: ReadableStreamDefaultController<Uint8Array>) => {
       const bytes = await body.next();
@@ -23,7 +23,7 @@ export class Transfer {
 
   /** Writes the workers' memory straight to the socket, each piece once the one before has gone. */
   async sendTo(response: ServerResponse): Promise<void> {
-    const { gzip } = this;
+    const gzip = this.coding === "gzip";
     const sink: Writable = gzip ? createGzip({ ...GZIP_OPTIONS, chunkSize: 256 * 1024 }) : response;
     if (gzip) {
       sink.pipe(response);
@@ -34,12 +34,12 @@ export class Transfer {
     try {
       for (let bytes = await this.body.next(); bytes && !sink.destroyed; bytes = await this.body.next()) {
         const start = performance.now();
-        await write(sink, bytes);
+        await (this.coding === "blosc2" ? writeFrames : write)(sink, bytes);
         waited += performance.now() - start;
         sent += bytes.length;
       }
       sink.end();
-      if (!gzip && !response.destroyed) recordTransfer(address, sent, waited);
+      if (!this.coding && !response.destroyed) recordTransfer(address, sent, waited);
     } catch (error) {
       // The status has gone. Breaking the connection is the only way left to say that the body is not whole.
       const clientLeft = response.destroyed;
@@ -52,6 +52,12 @@ export class Transfer {
 
   close(): void {
     this.body.close();
+  }
+}
+
+async function writeFrames(sink: Writable, bytes: Uint8Array): Promise<void> {
+  for (let at = 0; at < bytes.length && !sink.destroyed; at += MOST_TO_PACK_AT_ONCE) {
+    await write(sink, await pack("blosc2", bytes.subarray(at, at + MOST_TO_PACK_AT_ONCE)));
   }
 }
 

@@ -24,9 +24,13 @@ export function encodeKeys(keys: readonly string[]): string {
   return keys.map((key) => encodeURIComponent(key.replace(/\p{Cs}/gu, "\ufffd"))).join("/");
 }
 
+export type PagePosition = Partial<Record<"page[offset]" | "page[cursor]" | "page[after]", string | null>>;
+
+const START: PagePosition = { "page[offset]": null, "page[cursor]": null, "page[after]": null };
+
 /** The links of a page. Each carries every parameter of the request but its position and the API key. */
-export function pageLinks(c: Context, settings: HttpSettings, limit: number, nextCursor: string | undefined) {
-  const link = (position: Record<string, string | null>) => {
+export function pageLinks(c: Context, settings: HttpSettings, limit: number, next: PagePosition | undefined) {
+  const link = (position: PagePosition) => {
     const query = new URLSearchParams(c.get("query"));
     for (const [name, value] of Object.entries({ api_key: null, ...position, "page[limit]": String(limit) })) {
       if (value === null) query.delete(name);
@@ -36,7 +40,7 @@ export function pageLinks(c: Context, settings: HttpSettings, limit: number, nex
   };
   return {
     self: link({}),
-    first: link({ "page[offset]": null, "page[cursor]": null }),
-    next: nextCursor === undefined ? null : link({ "page[offset]": null, "page[cursor]": nextCursor }),
+    first: link(START),
+    next: next ? link({ ...START, ...next }) : null,
   };
 }

@@ -5,7 +5,7 @@ import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import { isBeamtileError, notFound } from "../model/errors.ts";
 import { escapeMarkup } from "../serializers/text/escapes.ts";
-import { acceptsGzip } from "./compression.ts";
+import { accepts } from "./compression.ts";
 import type { Context, Services } from "./context.ts";
 import { identifyCaller } from "./credentials.ts";
 import type { Route } from "./route.ts";
@@ -69,7 +69,7 @@ export function webRoutes(services: Services): Route[] {
     c.header("Content-Type", MEDIA_TYPES[extname(name)]);
     c.header("Cache-Control", name.endsWith(".txt") ? "no-cache" : "public, max-age=31536000, immutable");
     c.header("Vary", "Accept-Encoding", { append: true });
-    if (!acceptsGzip(c) || name.endsWith(".woff2")) return c.body(await read());
+    if (!accepts(c, "gzip") || name.endsWith(".woff2")) return c.body(await read());
     const body = packed.get(name) ?? read().then((bytes) => promisify(gzip)(bytes));
     packed.set(name, body);
     c.header("Content-Encoding", "gzip");
@@ -89,12 +89,18 @@ export function webRoutes(services: Services): Route[] {
       ...open,
       path: "/",
       summary: "Takes `?api_key=` into a cookie, and leads to the web UI.",
-      handle: (c) => enter(c, `${ui}/`),
+      handle: (c) => (c.get("query").has("api_key") ? enter(c, `${ui}/`) : c.html(signpostTo(`${ui}/`))),
     },
     { ...open, path: "/ui/assets/:name", summary: "A file of the web UI.", handle: sendAsset },
     { ...open, path: "/ui/plugins/:name", summary: "A plugin's module for the web UI.", handle: sendExtension },
     { ...open, path: "/ui/*", summary: "The web UI.", handle: sendPage },
   ];
+}
+
+/** Scripts and health checks that were written for Tiled expect 200 from the root, so it does not redirect by status. */
+function signpostTo(path: string): string {
+  const url = escapeMarkup(path);
+  return `<!doctype html><title>Beamtile</title><meta http-equiv="refresh" content="0;url=${url}"><a href="${url}">Beamtile</a>\n`;
 }
 
 function pageOf(asset: (start: string) => string, settings: string): string {

@@ -46,7 +46,9 @@ async function answerV2(c: Context, services: Services): Promise<Response> {
   const chunk = /^\d+(\.\d+)*$/.test(last) && (await sendChunk(c, services, keys.slice(0, -1), last.split(".")));
   if (chunk) return chunk;
   const found = await find(c, services, keys);
-  return sendDocument(c, found.array ? zarrV2Array(found.array) : await memberUrls(c, services, found, 2));
+  return found.array
+    ? sendDocument(c, zarrV2Array(found.array))
+    : sendListing(c, await memberUrls(c, services, found, 2));
 }
 
 async function answerV3(c: Context, services: Services): Promise<Response> {
@@ -58,10 +60,14 @@ async function answerV3(c: Context, services: Services): Promise<Response> {
   const found = await find(c, services, wantsMetadata ? keys.slice(0, -1) : keys);
   const attributes = new JsonText(found.metadata);
   if (found.array) return sendDocument(c, zarrV3Array(found.array, attributes));
-  return sendDocument(
-    c,
-    wantsMetadata ? { zarr_format: 3, node_type: "group", attributes } : await memberUrls(c, services, found, 3),
-  );
+  if (wantsMetadata) return sendDocument(c, { zarr_format: 3, node_type: "group", attributes });
+  return sendListing(c, await memberUrls(c, services, found, 3));
+}
+
+/** A JSON list, as Tiled's is. It is called a page, since fsspec looks for links in nothing else. */
+function sendListing(c: Context, urls: string[]): Response {
+  c.header("Content-Security-Policy", "default-src 'none'");
+  return c.html(JSON.stringify(urls).replaceAll("<", "\\u003c"));
 }
 
 async function find(c: Context, services: Services, keys: string[]): Promise<Found> {

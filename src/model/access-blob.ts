@@ -3,11 +3,6 @@ import { isJsonObject, type Json, type JsonObject } from "./json.ts";
 
 // Before version 0.2.19, Tiled's client had an `access_blob` in place of `access_tags`.
 
-export function expectsAccessBlob(userAgent: string | undefined): boolean {
-  const [, minor, patch] = /^python-tiled\/0\.(\d+)\.(\d+)/.exec(userAgent ?? "") ?? [];
-  return Number(minor) < 2 || (Number(minor) === 2 && Number(patch) < 19);
-}
-
 export function blobOfTags(tags: readonly string[]): JsonObject {
   const user = tags.map((tag) => /^(?:user|service):(.*)$/s.exec(tag)?.[1]).find((name) => name !== undefined);
   return user === undefined ? { tags: [...tags] } : { user };

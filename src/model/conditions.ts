@@ -1,7 +1,7 @@
 import { badRequest, messageOf } from "./errors.ts";
 import type { Json } from "./json.ts";
 import type { ComparisonOperator, Query, SortKey } from "./query.ts";
-import { AFTER_ALL, boundsOfType, compareEncoded, encodeValue, successor } from "./term-values.ts";
+import { AFTER_ALL, boundsOfType, compareEncoded, encodeValue, HIGHEST, LOWEST, successor } from "./term-values.ts";
 import { FIELDS, wordsOf } from "./terms.ts";
 
 export const MAX_PATTERN_CHARACTERS = 1000;
@@ -155,17 +155,23 @@ async function matching(key: string, pattern: string, caseSensitive: boolean): P
 
 /** Fields to sort by, then the direction of the order of creation, which breaks ties. */
 export interface Order {
-  fields: { field: string; direction: 1 | -1 }[];
+  /** `lacking` is what a node without the field is sorted by. */
+  fields: { field: string; direction: 1 | -1; lacking: string }[];
   creation: 1 | -1;
 }
 
 export function orderOf(sort: readonly SortKey[]): Order {
   const explicit = sort.findIndex(({ key }) => key === "");
   return {
-    fields: sort
-      .slice(0, explicit < 0 ? undefined : explicit)
-      .map(({ key, direction }) => ({ field: key === "id" ? FIELDS.key : FIELDS.metadata(key), direction })),
+    fields: sort.slice(0, explicit < 0 ? undefined : explicit).map(sortFieldOf),
     // Clients reverse a listing by flipping every key, so ties must flip with them.
     creation: sort[Math.max(explicit, 0)]?.direction ?? 1,
   };
+}
+
+/** As in Tiled, nodes that lack a path come last. Paths under `run` are the exception, so that `-run.number` starts with runs. */
+function sortFieldOf({ key, direction }: SortKey): Order["fields"][number] {
+  const path = key.replace(/^metadata\./, "");
+  const field = key === "id" ? FIELDS.key : FIELDS.metadata(path);
+  return { field, direction, lacking: path.startsWith("run.") ? LOWEST : HIGHEST };
 }

@@ -60,6 +60,8 @@ export function isBeamtileError(error: unknown): error is BeamtileError {
 export const badRequest = (message: string) => new BeamtileError("bad-request", message);
 export const invalid = (message: string) => new BeamtileError("invalid", message);
 export const notFound = (message: string) => new BeamtileError("not-found", message);
+/** What a file or a data source refers to is not to be had. Tiled's client takes it for a missing key. */
+export const gone = (message: string) => new BeamtileError("gone", message);
 export const unreadable = (message: string, cause?: unknown) => new BeamtileError("unreadable", message, { cause });
 
 export function messageOf(error: unknown): string {

@@ -1,4 +1,4 @@
-import { badRequest, messageOf } from "./errors.ts";
+import { badRequest, invalid, messageOf } from "./errors.ts";
 import { isJsonObject, type Json, type JsonObject } from "./json.ts";
 import { parseJson } from "./json-parse.ts";
 import {
@@ -44,7 +44,9 @@ export function parseFilters(parameters: URLSearchParams, custom: CustomQueries 
     const encodings = custom.get(type)?.fields ?? QUERY_FIELDS[queryType(type, custom)];
     const [first = [], ...others] = fields.values();
     if (others.some((values) => values.length !== first.length)) {
-      throw badRequest(`The fields of the ${type} queries are not all given the same number of times.`);
+      throw badRequest(
+        `The fields of the '${type}' queries are given different numbers of times, so they do not pair up.`,
+      );
     }
     return first.flatMap((_, at) => {
       const decoded = [...fields].map(([field, values]) => [
@@ -118,6 +120,8 @@ function toQuery(given: Json, nesting: number, custom: CustomQueries): Query {
     const fallback = encoding === "flag" ? true : field === "exclude" ? [] : undefined;
     const value = given[field] === undefined ? fallback : given[field];
     const { accepts, expected } = ENCODINGS[encoding];
+    if (value === undefined)
+      throw badRequest(`The ${type} query is missing the required filter parameter(s) '${field}': ${expected}.`);
     if (!accepts(value)) throw badRequest(`The ${type} query needs "${field}", as ${expected}.`);
     fields[field] = value as Json;
   }
@@ -136,11 +140,12 @@ function checked(query: Query): Query {
     }
   }
   if (query.type === "structure_family" && !STRUCTURE_FAMILIES.includes(query.value)) {
-    throw badRequest(`"${query.value}" is not a structure family. Use one of: ${STRUCTURE_FAMILIES.join(", ")}.`);
+    throw invalid(`"${query.value}" is not a structure family. Use one of: ${STRUCTURE_FAMILIES.join(", ")}.`);
   }
-  if (query.type === "key_like" && (query.key === "" || !(query.before || query.after))) {
+  if (query.type === "key_like" && query.key === "") throw badRequest('The key_like query needs a non-empty "key".');
+  if (query.type === "key_like" && !query.before && !query.after) {
     throw badRequest(
-      'The key_like query needs a non-empty "key", and "before" or "after". For a whole key, use lookup.',
+      'The key_like query needs at least one of "before" and "after". For whole keys there is the lookup or keys_filter query.',
     );
   }
   return query;
@@ -148,7 +153,22 @@ function checked(query: Query): Query {
 
 /** Each `sort` parameter holds keys separated by commas, with `-` in front for descending order. */
 export function parseSort(parameters: readonly string[]): SortKey[] {
-  const keys = parameters.flatMap((parameter) => parameter.split(","));
+  const keys = parameters
+    .flatMap((parameter) => parameter.split(","))
+    .filter((text, at, all) => text !== "" || at === all.length - 1)
+    .map(parseSortKey);
   if (keys.length > MAX_SORT_KEYS) throw badRequest(`A listing is sorted by at most ${MAX_SORT_KEYS} keys.`);
-  return keys.map((key) => (key.startsWith("-") ? { key: key.slice(1), direction: -1 } : { key, direction: 1 }));
+  for (const [at, { key }] of keys.entries()) {
+    if (keys.findIndex((each) => each.key === key) < at) throw badRequest(`Duplicate sorting key: "${key}".`);
+    if (key === "" && at < keys.length - 1)
+      throw badRequest("The order of creation settles every tie, so it must be the last sort key.");
+  }
+  return keys;
+}
+
+function parseSortKey(text: string): SortKey {
+  // A "+" that was not percent-encoded arrives as a space.
+  const key = text.replace(/^[+ -]/, "");
+  if (/^[+-]/.test(key)) throw invalid(`The sort key "${text}" has more than one sign.`);
+  return { key, direction: text.startsWith("-") ? -1 : 1 };
 }

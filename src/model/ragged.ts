@@ -12,6 +12,8 @@ export interface RaggedRows {
 
 export type AxisItem = Exclude<SliceItem, "...">;
 
+export const unsliceable = (reason: string) => invalid(`Cannot apply the requested slice. ${reason}`);
+
 /** Gathers slices of rows into new rows. `inner` has an item for each axis after the first. */
 export class RaggedSlicer {
   private readonly offsets: number[][];
@@ -53,7 +55,7 @@ export class RaggedSlicer {
       const length = (source[list + 1] as number) - start;
       if (typeof item === "number") {
         if (item < -length || item >= length) {
-          throw invalid(`Index ${item} is out of range for a list along axis ${axis + 1}, of length ${length}.`);
+          throw unsliceable(`Index ${item} is out of range for a list along axis ${axis + 1}, of length ${length}.`);
         }
         this.take(rows, axis + 1, start + (item < 0 ? item + length : item), 1);
         continue;

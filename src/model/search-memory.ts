@@ -55,8 +55,8 @@ export function pageInMemory<Node extends Searchable & { id: number }>(nodes: No
   };
   const placed = nodes.map((node) => {
     const values = fields.length > 0 ? valuesOf(node) : undefined;
-    const encode = (value: Json | undefined) => (value === undefined ? "" : encodeValue(value));
-    return { node, id: node.id, values: fields.map(({ field }) => encode(values?.get(field))) };
+    const encode = (value: Json | undefined, lacking: string) => (value === undefined ? lacking : encodeValue(value));
+    return { node, id: node.id, values: fields.map(({ field, lacking }) => encode(values?.get(field), lacking)) };
   });
   const after = page.cursor === undefined ? undefined : decodeCursor(page.cursor, fields.length);
   const rest = placed.filter((each) => !after || compare(each, after) > 0).sort(compare);

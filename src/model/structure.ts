@@ -75,3 +75,8 @@ export function arrowSchemaUri(stream: Uint8Array): string {
   const message = stream.subarray(0, 8 + new DataView(stream.buffer, stream.byteOffset).getInt32(4, true));
   return ARROW_SCHEMA_PREFIX + btoa(Array.from(message, (byte) => String.fromCharCode(byte)).join(""));
 }
+
+/** Whether a column is where pandas saved a level of an index that has no name. */
+export function isUnnamedIndex(column: string): boolean {
+  return /^__index_level_\d+__$/.test(column);
+}

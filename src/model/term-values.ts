@@ -10,6 +10,9 @@ export const MAX_INDEXED_CHARACTERS = 200;
 /** Sorts after every character that can follow a prefix. */
 export const AFTER_ALL = "\u{10ffff}";
 
+/** These sort before and after every encoded value. */
+export const [LOWEST, HIGHEST] = ["", "z"];
+
 const bits = new DataView(new ArrayBuffer(8));
 const RESIDUE_BIAS = 2n ** 127n;
 

@@ -48,7 +48,18 @@ export function zarrV3Array(structure: ArrayStructure, attributes: unknown) {
 }
 
 export function zarrV3Type(dtype: DataType): { data_type: Json; fill_value: Json } {
-  if (isRecordType(dtype)) throw invalid("Zarr v3 has no settled type for records. Read this array through /zarr/v2.");
+  if (isRecordType(dtype)) {
+    const fields = dtype.fields.map(({ name, dtype: type, shape }) => {
+      if (shape || (!isRecordType(type) && type.endianness === "big")) {
+        throw invalid(`Zarr v3 has no type for the field "${name}". Read this array through /zarr/v2.`);
+      }
+      return [name, zarrV3Type(type).data_type];
+    });
+    return {
+      data_type: { name: "structured", configuration: { fields } },
+      fill_value: btoa("\0".repeat(dtype.itemsize)),
+    };
+  }
   const bits = dtype.itemsize * 8;
   const sized = (name: string) => ({
     data_type: { name, configuration: { length_bytes: dtype.itemsize } },

@@ -1,6 +1,14 @@
 export * from "../model/box.ts";
 export * from "../model/dtype.ts";
-export { BeamtileError, type ErrorCode, invalid, isBeamtileError, messageOf, unreadable } from "../model/errors.ts";
+export {
+  BeamtileError,
+  type ErrorCode,
+  gone,
+  invalid,
+  isBeamtileError,
+  messageOf,
+  unreadable,
+} from "../model/errors.ts";
 export * from "../model/json.ts";
 export { parseJson } from "../model/json-parse.ts";
 export { stringifyJson } from "../model/json-write.ts";

@@ -21,6 +21,8 @@ export async function read(pool: Pool, request: ReadRequest, signal?: AbortSigna
 export class Body {
   /** The whole body, if it is a single piece. */
   readonly whole: Uint8Array | undefined;
+  /** The first piece, which is valid until the second is asked for. */
+  readonly start: Uint8Array;
   private upcoming: Promise<Piece> | undefined;
   private lent: Uint8Array | undefined;
 
@@ -30,6 +32,7 @@ export class Body {
     private readonly options: CallOptions,
     first: Piece,
   ) {
+    this.start = first.bytes;
     this.whole = first.isLast ? first.bytes : undefined;
     this.upcoming = Promise.resolve(first);
   }

@@ -26,7 +26,7 @@ export function openOriginal(permit: Permit, path: string): Promise<OpenFile> {
     const stats = await file.stat().catch(() => undefined);
     if (stats?.isFile()) return { file, stats };
     await file.close();
-    throw badRequest(`${basename(path)} is not a file.`);
+    throw notFound(`${basename(path)} is not a file.`);
   });
 }
 

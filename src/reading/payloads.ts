@@ -2,6 +2,7 @@ import { Table } from "apache-arrow";
 import { parseJson } from "../model/json-parse.ts";
 import { stringifyStrictJson } from "../model/json-write.ts";
 import type { ArrayStructure, RaggedStructure, StructureFamily } from "../model/structure.ts";
+import { isUnnamedIndex } from "../model/structure.ts";
 import { array, type DataNode, tableFromArrow } from "../plugin/index.ts";
 import { write as arrayAsJson } from "../serializers/array/json.ts";
 import { write as listsAsJson } from "../serializers/awkward/json.ts";
@@ -36,7 +37,7 @@ export async function payloadAsJson(
   }
   const { schema, batches } = readArrowBody(payload);
   // An index that pandas added by itself is no part of the data.
-  const columns = schema.names.filter((name) => !/^__index_level_\d+__$/.test(String(name)));
+  const columns = schema.names.filter((name) => !isUnnamedIndex(String(name)));
   return joined(tableAsJson(tableFromArrow(new Table(schema, batches).select(columns))));
 }
 

@@ -1,4 +1,5 @@
-import { type AxisItem, type RaggedRows, RaggedSlicer } from "../model/ragged.ts";
+import { messageOf } from "../model/errors.ts";
+import { type AxisItem, type RaggedRows, RaggedSlicer, unsliceable } from "../model/ragged.ts";
 import { type AxisSelection, itemsByAxis, resolvePythonSlice, resolveSlice, type SliceItem } from "../model/slice.ts";
 import type { RaggedNode } from "../plugin/index.ts";
 import { checkpoint } from "./progress.ts";
@@ -7,9 +8,11 @@ import type { SizeLimit } from "./size-limit.ts";
 /** A slice of a ragged array, in memory. Only the blocks that hold its rows are read. */
 export function sliceRagged(node: RaggedNode, slice: readonly SliceItem[], limit: SizeLimit): RaggedNode {
   const { structure } = node;
-  const items = itemsByAxis(slice, structure.shape);
+  const items = orUnsliceable(() => itemsByAxis(slice, structure.shape));
   const [first, ...inner] = items as [AxisItem, ...AxisItem[]];
-  const [{ start, count, step, dropped }] = resolveSlice([first], [structure.shape[0] ?? 0]) as [AxisSelection];
+  const [{ start, count, step, dropped }] = orUnsliceable(() => resolveSlice([first], [structure.shape[0] ?? 0])) as [
+    AxisSelection,
+  ];
   const slicer = new RaggedSlicer(inner, structure.data_type.itemsize, (bytes) => limit.spend(bytes));
   const lengths = structure.chunks[0] as number[];
   let [block, blockStart] = [0, 0];
@@ -34,6 +37,14 @@ export function sliceRagged(node: RaggedNode, slice: readonly SliceItem[], limit
     structure: { value: { ...structure, shape, size, chunks, dims: null } },
     read: { value: () => result },
   });
+}
+
+function orUnsliceable<Result>(resolve: () => Result): Result {
+  try {
+    return resolve();
+  } catch (error) {
+    throw unsliceable(messageOf(error));
+  }
 }
 
 function onlyRowOf({ offsets: [outer, ...offsets], items }: RaggedRows): RaggedRows {

@@ -48,15 +48,17 @@ const PARQUET: Format<TableNode> = [
   () => import("./table/parquet.ts"),
 ];
 
-const TABLE_FORMATS: Format<TableNode>[] = [
-  ARROW,
-  PARQUET,
+const FLAT_FORMATS: Format<TableNode>[] = [
   ...csvFormats(() => import("./table/csv.ts")),
   [["text/html"], ["html", "htm"], () => import("./table/html.ts")],
   [["application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"], ["xlsx"], () => import("./table/xlsx.ts")],
   [["application/json"], ["json"], () => import("./table/json.ts")],
   [["application/json-seq"], [], () => import("./table/json-seq.ts")],
 ];
+
+const TABLE_FORMATS = [ARROW, PARQUET, ...FLAT_FORMATS];
+
+const XDI: Format<TableNode> = [["application/x-xdi"], ["xdi"], () => import("./table/xdi.ts")];
 
 const CONTAINER_FORMATS: Format<ContainerNode>[] = [
   HDF5,
@@ -84,6 +86,11 @@ const LIST_FORMATS: Format<AwkwardNode | RaggedNode>[] = [
   ),
 ];
 
+/** For a format that cannot tell a data frame's index from its columns. */
+function withoutRowLabels(format: Format<TableNode>): Format<TableNode> {
+  return throughTable(async (node: TableNode) => (await import("./table/row-labels.ts")).dropRowLabels(node))(format);
+}
+
 /** Makes a table's format serve nodes that can be laid out as tables. */
 function throughTable<Node>(tableOf: (node: Node) => Awaitable<TableNode>) {
   return (format: Format<TableNode>): Format<Node> => {
@@ -110,7 +117,11 @@ function lazy<Node>([mediaTypes, extensions, load]: Format<Node>) {
 /** The first serializer of a family is its default. Each loads its library on first use. */
 export const serializers: Serializer[] = [
   ...ARRAY_FORMATS.map((format) => ({ family: "array" as const, ...lazy(format) })),
-  ...[...TABLE_FORMATS, HDF5].map((format) => ({ family: "table" as const, ...lazy<TableNode>(format) })),
+  ...[ARROW, PARQUET, ...[...FLAT_FORMATS, HDF5].map(withoutRowLabels)].map((format) => ({
+    family: "table" as const,
+    ...lazy<TableNode>(format),
+  })),
+  { family: "table", spec: "xdi", ...lazy(withoutRowLabels(XDI)) },
   ...CONTAINER_FORMATS.map((format) => ({ family: "container" as const, ...lazy(format) })),
   ...XARRAY_FORMATS.map((format) => ({ family: "container" as const, spec: "xarray_dataset", ...lazy(format) })),
   ...SPARSE_FORMATS.map((format) => ({ family: "sparse" as const, ...lazy(format) })),

@@ -4,7 +4,7 @@ import { lockNode, type NodeData, replaceData } from "../catalog/mutations.ts";
 import type { Node } from "../catalog/nodes.ts";
 import { type NewSource, type Source, sourceOf } from "../catalog/sources.ts";
 import { addDiscards } from "../catalog/uploads.ts";
-import { BeamtileError, invalid, notFound } from "../model/errors.ts";
+import { BeamtileError, invalid, isBeamtileError, notFound } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { stringifyJson } from "../model/json-write.ts";
@@ -144,6 +144,7 @@ export class Sources {
       .map(({ uri }) => pathOfUri(uri));
     const isReadable =
       family === "bytes" ||
+      (family === "awkward" && STORAGE_MEDIA_TYPES.awkward?.includes(mimetype ?? "")) ||
       (family !== "awkward" && family !== "ragged" && this.registry.at(paths[0] ?? "").adapterFor(mimetype ?? ""));
     if (!mimetype || !isReadable) {
       throw new BeamtileError(
@@ -159,7 +160,13 @@ export class Sources {
       declared: { family, structure: "null" },
     };
     const target = { keys: [], inside: [], source: { ...ref, id: `${ref.id} new` } };
-    const { structure } = await this.pool.run("describe", [view?.files.guard(view, target) ?? target]);
+    const { structure } = await this.pool
+      .run("describe", [view?.files.guard(view, target) ?? target])
+      .catch((error) => {
+        // As in Tiled, a group may be registered before it is there. Reading it says what is wrong.
+        if (!request.parameters.dataset || !isBeamtileError(error) || error.code !== "gone") throw error;
+        return { structure: '{"contents":null,"count":0}' };
+      });
     return { family, structure: JSON.parse(structure), source };
   }
 }

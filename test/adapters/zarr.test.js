@@ -107,7 +107,7 @@ test.each(["v2", "v3"])("a %s group has its attributes and only its members", as
 
 test("takes dims from either convention", async () => {
   expect((await open("v2/fortran")).dims).toEqual(["t", "y", "x"]);
-  expect((await open("v3/transposed")).dims).toEqual(["t", "dim_1", "x"]);
+  expect((await open("v3/transposed")).dims, "only some axes have names").toBeUndefined();
 });
 
 test("refuses by name what it cannot read", async () => {

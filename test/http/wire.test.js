@@ -127,7 +127,7 @@ test("a rewritten file is never served from a cache, even without watching", asy
 
 test("on loopback a small text export is compressed, and a large reply is not", async () => {
   const encodingOf = async (path) =>
-    (await server.request(path, { headers: { "accept-encoding": "gzip" } })).headers.get("content-encoding");
+    (await server.request(path, { headers: { "accept-encoding": "gzip, deflate" } })).headers.get("content-encoding");
   const paths = ["array/full/scan/cube?format=json", "array/full/large?format=json", "array/full/large"];
   expect(await Promise.all(paths.map(encodingOf))).toEqual(["gzip", null, null]);
 });

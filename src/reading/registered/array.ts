@@ -13,12 +13,12 @@ import { BeamtileError, unreadable } from "../../model/errors.ts";
 import { parseSlice, type Range } from "../../model/slice.ts";
 import type { ArrayStructure } from "../../model/structure.ts";
 import { hasTypedArray, typedArrayOf } from "../../model/typed-arrays.ts";
-import { type ArrayNode, type DataNode, readArray } from "../../plugin/index.ts";
+import { type ArrayNode, type ContainerNode, type DataNode, readArray } from "../../plugin/index.ts";
 import { isInBucket } from "../../plugin/objects.ts";
 import { sliceArray } from "../array-views.ts";
 import { encodeNumbers } from "../encode-numbers.ts";
 import { checkpoint } from "../progress.ts";
-import { type Open, type OpenInput, openFiles, withFile } from "./files.ts";
+import { datasetOf, type Open, type OpenInput, openFiles, withFile } from "./files.ts";
 import { reshaped } from "./reshape.ts";
 
 /** A file that was written to this recently is taken to be still growing. */
@@ -56,6 +56,18 @@ const isHdf5 = (mediaType: string) => /^application\/x-(hdf5?|nexus)$/.test(medi
 function asArray(node: DataNode, path: string): ArrayNode {
   if (node.family === "array") return node;
   throw unreadable(`${basename(path)} was registered as an array, but holds a ${node.family}.`);
+}
+
+/** A group of the first file, with each array in it joined to its namesakes in the other HDF5 files. */
+export function joinedGroup(open: Open, input: OpenInput, first: ContainerNode): ContainerNode {
+  if (!isHdf5(input.mediaType)) return first;
+  async function get(key: string): Promise<DataNode | undefined> {
+    const member = await first.get(key);
+    const inner = { ...input, parameters: { dataset: `${datasetOf(input)}/${key}` } };
+    if (member?.family === "container") return joinedGroup(open, inner, member);
+    return member && { ...(await concatenated(open, inner)), metadata: member.metadata };
+  }
+  return Object.create(first, { get: { value: get } });
 }
 
 /** The arrays of several files, joined along their first axis. Each file is open only while it is read. */

@@ -1,18 +1,21 @@
 import { basename } from "node:path";
-import { unreadable } from "../../model/errors.ts";
+import { gone } from "../../model/errors.ts";
 import type { AdapterInput, DataNode } from "../../plugin/index.ts";
 
 export type OpenInput = Omit<AdapterInput, "openAs">;
 export type Open = (input: OpenInput) => Promise<DataNode>;
 
+export function datasetOf({ parameters: { dataset } }: OpenInput): string {
+  return Array.isArray(dataset) ? dataset.join("/") : typeof dataset === "string" ? dataset : "";
+}
+
 /** What the adapter makes of the files or, with the parameter `dataset`, the member at that path. */
 export async function openFiles(open: Open, input: OpenInput): Promise<DataNode> {
-  const { dataset } = input.parameters;
-  const path = Array.isArray(dataset) ? dataset.join("/") : typeof dataset === "string" ? dataset : "";
+  const path = datasetOf(input);
   let node: DataNode | undefined = await open(input);
   for (const key of path.split("/").filter(Boolean)) {
     node = node.family === "container" ? await node.get(key) : undefined;
-    if (!node) throw unreadable(`${basename(input.path)} has no dataset ${path}.`);
+    if (!node) throw gone(`${basename(input.path)} has no dataset ${path}.`);
   }
   return node;
 }

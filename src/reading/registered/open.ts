@@ -21,8 +21,13 @@ export async function openRegistered(open: Open, input: OpenInput, declared: Dec
       return (await import("./table.ts")).registeredTable(open, input, structure);
     case "sparse":
       return (await import("./table.ts")).registeredSparse(open, input, structure);
+    case "awkward":
+      return (await import("./awkward.ts")).registeredAwkward(input, structure);
     default: {
       const node: DataNode = await openFiles(open, input);
+      if (node.family === "container" && family === "container" && input.paths.length > 1) {
+        return (await import("./array.ts")).joinedGroup(open, input, node);
+      }
       if (node.family === family) return node;
       throw unreadable(`The file was registered as a ${family}, but holds the family ${node.family}.`);
     }

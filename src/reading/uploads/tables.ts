@@ -1,13 +1,13 @@
 import { type Data, DataType, type Field, type RecordBatch, Schema } from "apache-arrow";
 import { LRUCache } from "lru-cache";
 import { invalid } from "../../model/errors.ts";
+import { isUnnamedIndex } from "../../model/structure.ts";
 import { columnNamesOf, pandasIndexOf, tableStructureOf } from "../../plugin/index.ts";
 import { decodeSchema } from "../arrow-schemas.ts";
 import { batchOf, buildColumn, cellsOf, conformBatch, isRebuildable } from "../build-column.ts";
 import { storedBatches } from "../stored/tables.ts";
 import { arrowFileOf, readArrowBody } from "./arrow-body.ts";
 
-const UNNAMED_INDEX = /^__index_level_\d+__$/;
 const MAX_NAMES_SHOWN = 10;
 
 export interface RowsRequest {
@@ -42,7 +42,7 @@ function schemaFor(known: Schema, sent: Schema, mayBringIndex: boolean): Schema 
   const wanted = new Set(columnNamesOf(known));
   const index = pandasIndexOf(sent).filter((name) => !wanted.has(name));
   // pandas sends its row numbers along with every data frame.
-  const isExcused = (name: string) => index.includes(name) && (mayBringIndex || UNNAMED_INDEX.test(name));
+  const isExcused = (name: string) => index.includes(name) && (mayBringIndex || isUnnamedIndex(name));
   const missing = [...wanted].filter((name) => !given.has(name));
   const extra = [...given.keys()].filter((name) => !wanted.has(name) && !isExcused(name));
   if (given.size < sent.fields.length) throw invalid("Two of the columns have the same name.");

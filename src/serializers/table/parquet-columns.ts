@@ -24,6 +24,11 @@ const plainValues =
   (row) =>
     values[row];
 
+/** Awkward tells its option types by this flag. Other writers set it loosely, and put nulls where it says there are none. */
+export function mayBeNull({ nullable, metadata }: Field): boolean {
+  return nullable || metadata.get("ARROW:extension:name") !== "awkward";
+}
+
 export function parquetColumn(name: string, type: DataType, nullable = true): ParquetColumn {
   if (DataType.isDictionary(type)) return decoded(parquetColumn(name, type.dictionary, nullable));
   const { declaration, descendants, readerOf } = groupOf(type) ?? { descendants: [], ...leafOf(name, type) };
@@ -56,15 +61,18 @@ interface Part {
 
 function groupOf(type: DataType): (Part & { descendants: SchemaElement[] }) | undefined {
   if (DataType.isStruct(type) && type.children.length > 0) {
-    const { descendants, readerOf } = recordOf(type.children.map((field) => parquetColumn(field.name, field.type)));
+    const { descendants, readerOf } = recordOf(
+      type.children.map((field) => parquetColumn(field.name, field.type, mayBeNull(field))),
+    );
     return { declaration: { num_children: type.children.length }, descendants, readerOf };
   }
   if (!isList(type)) return undefined;
-  const itemType: DataType = (type.children[0] as Field).type;
+  const itemField = type.children[0] as Field;
+  const itemType: DataType = itemField.type;
   const isMap = DataType.isMap(type);
   const members = isMap
     ? itemType.children.map((field, index) => parquetColumn(index ? "value" : "key", field.type, index > 0))
-    : [parquetColumn("element", itemType)];
+    : [parquetColumn("element", itemType, mayBeNull(itemField))];
   const { descendants, readerOf: entryReaderOf } = recordOf(members);
   const [kind, name] = isMap ? (["MAP", "key_value"] as const) : (["LIST", "list"] as const);
   return {

@@ -3,7 +3,7 @@ import { ByteWriter, ParquetWriter } from "hyparquet-writer";
 import { ARROW_SCHEMA_PREFIX } from "../../model/structure.ts";
 import { type TableNode, tableStructureOf } from "../../plugin/index.ts";
 import { batchesOf, joinedSchemaOf } from "./batches.ts";
-import { parquetColumn } from "./parquet-columns.ts";
+import { mayBeNull, parquetColumn } from "./parquet-columns.ts";
 
 /** Batches are gathered into a row group until it holds this many bytes of Arrow data, or this many cells. */
 const ROW_GROUP_BYTES = 8 * 1024 * 1024;
@@ -11,7 +11,7 @@ const ROW_GROUP_CELLS = 1024 * 1024;
 
 export async function* write(node: TableNode): AsyncGenerator<Uint8Array> {
   const { fields, metadata } = node.schema;
-  const columns = fields.map(({ name, type }) => parquetColumn(name, type));
+  const columns = fields.map((field) => parquetColumn(field.name, field.type, mayBeNull(field)));
   const structure = await tableStructureOf({ ...node, schema: joinedSchemaOf(node) });
   const arrowSchema = structure.arrow_schema.slice(ARROW_SCHEMA_PREFIX.length);
   const output = new ByteWriter();

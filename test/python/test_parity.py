@@ -1,0 +1,116 @@
+"""Habits of Tiled's server that programs have come to rely on."""
+
+import io
+import os
+from pathlib import Path
+
+import awkward as ak
+import h5py
+import numpy as np
+import pyarrow.parquet
+import pytest
+import zarr
+from fsspec.implementations.http import HTTPFileSystem
+from tiled.client import from_uri, record_history
+from tiled.structures.awkward import AwkwardStructure
+from tiled.structures.bytes import BytesStructure
+from tiled.structures.data_source import Asset, DataSource, Management
+
+URL, READABLE = os.environ["BEAMTILE_URL"], Path(os.environ["READABLE"])
+HDF5 = "application/x-hdf5"
+
+
+@pytest.fixture(scope="module")
+def root():
+    return from_uri(URL)
+
+
+def register(root, family, mimetype, paths, structure=None, **parameters):
+    assets = [Asset(data_uri=path.as_uri(), is_directory=path.is_dir(), parameter="data_uris", num=at) for at, path in enumerate(paths)]
+    source = DataSource(family, structure, mimetype=mimetype, parameters=parameters, assets=assets, management=Management.external)
+    return root[root.new(family, [source]).item["id"]]
+
+
+def test_awkward_parquet_keeps_which_types_are_optional(root):
+    array = ak.Array([[{"x": 1.1, "y": [1, None]}], []])
+    file = io.BytesIO()
+    root.write_awkward(array).export(file, format="parquet")
+    assert pyarrow.parquet.read_table(file) == ak.to_arrow_table(array)
+
+
+def test_a_folder_of_awkward_buffers_is_registered(root):
+    array, folder = ak.Array([[1, 2], [3]]), READABLE / "buffers"
+    form, length, buffers = ak.to_buffers(array)
+    folder.mkdir()
+    for name, buffer in buffers.items():
+        buffer.tofile(folder / name)
+    structure = AwkwardStructure(length=length, form=form.to_dict())
+    assert register(root, "awkward", "application/x-awkward-buffers", [folder], structure).read().tolist() == array.tolist()
+
+
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_zarr_python_lists_a_group_and_reads_records(root, version):
+    records = np.array([("é", 9), ("ab", 3)], dtype=[("name", "U2"), ("n", "i4")])
+    root.create_container(version).write_array(records, key="records")
+    files = HTTPFileSystem(client_kwargs={"headers": {"Authorization": f"Apikey {root.context.api_key}"}}, asynchronous=True)
+    group = zarr.open(files.get_mapper(f"{URL}/zarr/{version}/{version}"), mode="r")
+    assert list(group.keys()) == ["records"]
+    assert group["records"][...].tolist() == records.tolist()
+
+
+def test_a_group_of_several_hdf5_files_joins_their_arrays(root):
+    paths = [READABLE / f"part{number}.h5" for number in range(3)]
+    for number, path in enumerate(paths):
+        with h5py.File(path, "w") as file:
+            file["entry/data"] = np.full((2, 3), number)
+    joined = register(root, "container", HDF5, paths)["entry"]["data"].read()
+    assert joined.tolist() == np.repeat(range(3), 6).reshape(6, 3).tolist()
+
+
+def test_broken_links_are_missing_keys(root, tmp_path):
+    with h5py.File(tmp_path / "outside.h5", "w") as file:
+        file["x"] = [1]
+    with h5py.File(READABLE / "links.h5", "w") as file:
+        file["dead"] = h5py.SoftLink("/nowhere")
+        file["outside"] = h5py.ExternalLink(str(tmp_path / "outside.h5"), "/x")
+    node = register(root, "container", HDF5, [READABLE / "links.h5"])
+    for key in ("dead", "outside"):
+        with pytest.raises(KeyError, match="broken link"):
+            node[key]
+    absent = register(root, "container", HDF5, [READABLE / "links.h5"], dataset="absent")
+    with pytest.raises(KeyError, match="broken link"):
+        list(absent.keys())
+
+
+def test_a_link_is_not_followed_out_of_an_asset(root):
+    folder = READABLE / "asset"
+    (folder / "inner").mkdir(parents=True)
+    (READABLE / "beside.txt").write_text("beside")
+    (folder / "link.txt").symlink_to(READABLE / "beside.txt")
+    node = register(root, "bytes", "application/octet-stream", [folder], BytesStructure())
+    url, asset = node.uri.replace("/metadata/", "/asset/bytes/"), node.data_sources()[0].assets[0].id
+    statuses = [root.context.http_client.get(url, params={"id": asset, "relative_path": name}).status_code for name in ("link.txt", "inner")]
+    assert statuses == [400, 404]
+
+
+def coding_of(action):
+    with record_history() as history:
+        result = action()
+    return history.responses[-1].headers.get("content-encoding"), result
+
+
+def test_what_is_cheap_to_compress_is_compressed(root, tmp_path):
+    metadata = {str(number): "text" * 10 for number in range(2000)}
+    frames = np.zeros((3, 1000, 1000))
+    frames[:, 5, 7] = [1, 2, 3]
+    node = root.write_array(frames, key="frames", metadata=metadata)
+    coding, found = coding_of(lambda: root["frames"].metadata)
+    assert (coding, found) == ("zstd", metadata)
+    coding, found = coding_of(node.read)
+    assert coding == "blosc2" and np.array_equal(found, frames)
+    assert coding_of(root.write_array(np.random.default_rng(1).random((500, 500))).read)[0] is None
+
+    (READABLE / "log.txt").write_bytes(b"line\n" * 40_000)
+    file = register(root, "bytes", "text/plain", [READABLE / "log.txt"], BytesStructure())
+    coding, (path,) = coding_of(lambda: file.raw_export(tmp_path))
+    assert (coding, Path(path).read_bytes()) == ("zstd", b"line\n" * 40_000)
