@@ -48,8 +48,8 @@ export class Confinement {
     throw new BeamtileError(
       "forbidden",
       `${basename(path)} leads outside the served folders. To allow that, name its folder with --read.`,
-{ cause: "outside" },
-);
+      { cause: "outside" },
+    );
   }
 }
 

@@ -9,7 +9,7 @@ import { asking, EVERY_NODE_SCOPE, serveUnder } from "./support.js";
 // unless it is open to all, or refuses the sample request below before it looks at the node.
 
 /** Routes that need no scope. They must still give no secret away. */
-const OPEN = /^\/(api\/v1\/?|api\/v1\/auth\/.*|healthz|readyz|openapi\.json|ui(\/.*)?|favicon\.\w+)?$/;
+const OPEN = /^\/(api\/v1\/?|api\/v1\/auth\/.*|healthz|readyz|docs|openapi\.json|ui(\/.*)?|favicon\.\w+)?$/;
 /** Trying these would end the session or the key that the rest is tried with. */
 const ENDING_CREDENTIALS = /^(DELETE .*\/auth\/apikey|POST .*\/auth\/logout)$/;
 

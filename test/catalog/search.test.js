@@ -133,11 +133,11 @@ describe.each(DATABASES)("on %s", (database) => {
   });
 
   test.each([
-    ["value", (a, b) => (a.metadata.value ?? -1) - (b.metadata.value ?? -1)],
+    ["value", (a, b) => (a.metadata.value ?? 99) - (b.metadata.value ?? 99)],
     ["id", (a, b) => (a.key < b.key ? -1 : 1)],
     [
       "group,value",
-      (a, b) => a.metadata.group - b.metadata.group || (a.metadata.value ?? -1) - (b.metadata.value ?? -1),
+      (a, b) => a.metadata.group - b.metadata.group || (a.metadata.value ?? 99) - (b.metadata.value ?? 99),
     ],
     ["", () => 0],
   ])("pages sorted by '%s' visit each node once, in either direction", async (fields, comparison) => {
