@@ -49,7 +49,9 @@ export class OpenSource {
       throw notFound("A node of bytes has no data but its files. Download its assets.");
     const [path = ""] = ref.paths;
     const adapter = registry.at(path).adapterFor(ref.mediaType);
-    if (!adapter) throw unreadable(`No adapter reads the media type ${ref.mediaType}.`);
+    // Awkward's buffers are read as they lie.
+    if (!adapter && ref.declared?.family !== "awkward")
+      throw unreadable(`No adapter reads the media type ${ref.mediaType}.`);
     const source = new OpenSource();
     source.guard = new FileGuard(ref, confinement);
     const confine = source.guard.confine.bind(source.guard);
@@ -75,7 +77,7 @@ export class OpenSource {
         onClose: (release) => source.releases.push(release),
       };
       const open = async (given: OpenInput): Promise<DataNode> => {
-        const node = await openWith(registry.at(path), [adapter.part], given);
+        const node = await openWith(registry.at(path), adapter ? [adapter.part] : [], given);
         if (!["array", "table", "container"].includes(node?.family)) throw new Error("it returned no node");
         source.isLive ||= node.complete === false;
         const blamed =

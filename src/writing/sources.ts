@@ -57,6 +57,7 @@ export class Sources {
         `The server cannot write this ${family} as ${mediaType ?? "data"}. ${choice}`,
       );
     }
+    checkTableName(request);
     const { files, ...state } = emptyStorageOf(family, structure);
     const source = { ...columnsOf(request, mediaType), state: JSON.stringify({ ...state, isBlank: true }) };
     return uploads.create(files, (assets) => commit({ family, structure, source: { ...source, assets } }));
@@ -184,6 +185,12 @@ function requireDeclared(source: Source): Source {
     "not-allowed",
     "This node was indexed, so its data source follows its files and cannot be changed.",
   );
+}
+
+/** The name is only kept, since no SQL table is made. Tiled's rule for it holds, so that scripts work with both. */
+function checkTableName({ parameters: { table_name: name = null } }: SourceRequest): void {
+  if (name === null || (typeof name === "string" && /^[a-z][a-z0-9_]{0,62}$/.test(name))) return;
+  throw invalid("table_name must be up to 63 lower-case letters, digits and underscores, with a letter first.");
 }
 
 function columnsOf({ management, parameters, properties }: SourceRequest, mediaType: string) {

@@ -35,6 +35,7 @@ const record: z.ZodType<DataType> = z.lazy(() =>
 const dataType: z.ZodType<DataType> = z.union([scalar, record], "expected a NumPy type other than object");
 
 function isNumpyType(dtype: ScalarType): boolean {
+  if (dtype.dt_units && !"mM".includes(dtype.kind)) return false;
   try {
     return scalarType(dtypeString(dtype)).itemsize === dtype.itemsize;
   } catch {

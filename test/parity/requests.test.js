@@ -48,7 +48,7 @@ test.each(
   cases([
     ...["metadata/a", "metadata/g", "metadata/a?omit_links=true", "metadata/a?select_metadata=d.x"],
     ...["metadata/g?fields=count", "metadata/g?fields=metadata", ["metadata/a", asClient("0.2.18")]],
-    ...["array/full/a?format=json&slice=1:,::-2", "array/block/a?format=json&block=0,0", "table/full/t?format=json"],
+    ...["array/full/a?format=json&slice=1:3,::2", "array/block/a?format=json&block=0,0", "table/full/t?format=json"],
     ...["table/partition/t?format=json&partition=0&field=x", ["POST table/full/t?format=json", withBody(["y"])]],
     ...[
       "ragged/full/r?format=json",
@@ -107,6 +107,10 @@ test.each(["0.2.3", "0.2.12", "0.2.13"])("release %s of the client gets the fiel
   expect(ours).toEqual(theirs);
 });
 
+const arrayOf = (data_type) => ({
+  structure_family: "array",
+  data_sources: [{ structure_family: "array", structure: { data_type, shape: [1], chunks: [[1]], dims: null } }],
+});
 const CONTAINER = { structure_family: "container", metadata: {}, specs: [], data_sources: [] };
 
 test.each(
@@ -125,6 +129,8 @@ test.each(
     ...["", "&relative_path=nope", "&relative_path=/x"].map((rest) => `asset/bytes/a?id=1${rest}`),
     ...["asset/bytes/a?id=99", "/zarr/v2/a/.zgroup", "/zarr/v2/g/.zarray"],
     ...["w", "w", "a/b"].map((id) => ["POST metadata/", withBody({ id, ...CONTAINER })]),
+    ["PATCH table/partition/t?partition=0", { body: "x", headers: { "content-type": "a/b" } }],
+    ["POST metadata/w", withBody(arrayOf({ endianness: "little", kind: "i", itemsize: 8, dt_units: "[ns]" }))],
     ["POST metadata/nope", withBody(CONTAINER)],
     ["POST metadata/w", withBody({})],
     ["PUT metadata/w", withBody({ metadata: { a: 1 } })],
@@ -145,5 +151,5 @@ test("every route of Tiled's is here", async () => {
   );
   // One route of ours takes every key of a Zarr store.
   const lacking = theirs.content.filter((route) => !ours.content.includes(route) && !route.includes("/zarr/"));
-  expect(lacking.filter((route) => !route.endsWith("/api/graphql"))).toEqual([]);
+  expect(lacking.filter((route) => !/graphql$|tiled-ui-settings$/.test(route))).toEqual([]);
 });

@@ -12,6 +12,8 @@ import pytest
 import zarr
 from fsspec.implementations.http import HTTPFileSystem
 from tiled.client import from_uri, record_history
+from tiled.client.utils import ClientError
+from tiled.structures.array import ArrayStructure
 from tiled.structures.awkward import AwkwardStructure
 from tiled.structures.bytes import BytesStructure
 from tiled.structures.data_source import Asset, DataSource, Management
@@ -51,7 +53,7 @@ def test_a_folder_of_awkward_buffers_is_registered(root):
 @pytest.mark.parametrize("version", ["v2", "v3"])
 def test_zarr_python_lists_a_group_and_reads_records(root, version):
     records = np.array([("é", 9), ("ab", 3)], dtype=[("name", "U2"), ("n", "i4")])
-    root.create_container(version).write_array(records, key="records")
+    root.create_container(version).new("array", [DataSource("array", ArrayStructure.from_array(records))], key="records").write(records)
     files = HTTPFileSystem(client_kwargs={"headers": {"Authorization": f"Apikey {root.context.api_key}"}}, asynchronous=True)
     group = zarr.open(files.get_mapper(f"{URL}/zarr/{version}/{version}"), mode="r")
     assert list(group.keys()) == ["records"]
@@ -91,6 +93,13 @@ def test_a_link_is_not_followed_out_of_an_asset(root):
     url, asset = node.uri.replace("/metadata/", "/asset/bytes/"), node.data_sources()[0].assets[0].id
     statuses = [root.context.http_client.get(url, params={"id": asset, "relative_path": name}).status_code for name in ("link.txt", "inner")]
     assert statuses == [400, 404]
+
+
+def test_a_table_name_follows_tileds_rule(root):
+    schema = pyarrow.schema([("any name", pyarrow.int64())])
+    root.create_appendable_table(schema, table_name="readings_2")
+    with pytest.raises(ClientError, match="422: table_name"):
+        root.create_appendable_table(schema, table_name="Readings-2")
 
 
 def coding_of(action):

@@ -1,6 +1,7 @@
 import type { DataWrite } from "../../catalog/data-writes.ts";
 import type { Append, UploadChange } from "../../catalog/uploads.ts";
 import { BeamtileError } from "../../model/errors.ts";
+import { ARROW_MEDIA_TYPE } from "../../model/structure.ts";
 import type { Pool } from "../../reading/pool.ts";
 import type { StoredState } from "../../reading/stored/layout.ts";
 import type { StoredFiles } from "../storage/store.ts";
@@ -39,5 +40,10 @@ export type Planner<Structure> = (current: Current<Structure>) => Promise<Plan<S
 export function requireMediaType({ mediaType }: Body, ...accepted: string[]): void {
   if (accepted.includes(mediaType)) return;
   const sent = mediaType ? `, not ${mediaType}` : "";
-  throw new BeamtileError("unsupported-media-type", `The body's Content-Type must be ${accepted.join(" or ")}${sent}.`);
+  // Tiled lists text/csv among the types that it takes.
+  const hint = accepted.includes(ARROW_MEDIA_TYPE) ? " Convert text/csv and the like to Arrow first." : "";
+  throw new BeamtileError(
+    "unsupported-media-type",
+    `The body's Content-Type must be ${accepted.join(" or ")}${sent}.${hint}`,
+  );
 }

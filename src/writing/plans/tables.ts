@@ -41,6 +41,7 @@ export async function planTableWrite(
 }
 
 export async function planAppend(table: Table, partition: number, body: Body): Promise<Plan<TableStructure>> {
+  requireMediaType(body, ...ARROW_MEDIA_TYPES);
   if (!APPENDABLE_MEDIA_TYPES.includes(table.mediaType)) {
     throw new BeamtileError(
       "not-allowed",
