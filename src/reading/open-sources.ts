@@ -52,6 +52,7 @@ export class OpenSource {
     // Awkward's buffers are read as they lie.
     if (!adapter && ref.declared?.family !== "awkward")
       throw unreadable(`No adapter reads the media type ${ref.mediaType}.`);
+    const plugin = adapter?.plugin ?? BUILT_IN;
     const source = new OpenSource();
     source.guard = new FileGuard(ref, confinement);
     const confine = source.guard.confine.bind(source.guard);
@@ -80,8 +81,7 @@ export class OpenSource {
         const node = await openWith(registry.at(path), adapter ? [adapter.part] : [], given);
         if (!["array", "table", "container"].includes(node?.family)) throw new Error("it returned no node");
         source.isLive ||= node.complete === false;
-        const blamed =
-          adapter.plugin === BUILT_IN ? node : withBlame(node, `The ${ref.mediaType} adapter of ${adapter.plugin}`);
+        const blamed = plugin === BUILT_IN ? node : withBlame(node, `The ${ref.mediaType} adapter of ${plugin}`);
         return withAnalysisTables(blamed, basename(given.path), registry);
       };
       source.node = ref.declared
@@ -92,7 +92,7 @@ export class OpenSource {
       source.release();
       if (isBeamtileError(error) || systemCodeOf(error)?.match(/^E[A-Z]+$/)) throw error;
       throw unreadable(
-        `The ${ref.mediaType} adapter of ${adapter.plugin} cannot read ${basename(path)}: ${messageOf(error)}`,
+        `The ${ref.mediaType} adapter of ${plugin} cannot read ${basename(path)}: ${messageOf(error)}`,
         error,
       );
     }
