@@ -56,3 +56,20 @@ export function completeFacet(facet: Facet, total: number): Facet {
   const rest = named.reduce((left, { count }) => left - count, total);
   return rest > 0 ? [...named, { value: null, count: rest }] : named;
 }
+
+export type Listing<Entry> = (page: PageRequest) => Promise<Page<Entry>>;
+
+/** A page of several listings, one after another. Its cursor is a plain offset. */
+export async function pageOfAll<Entry>(listings: Listing<Entry>[], page: PageRequest): Promise<Page<Entry>> {
+  const start = page.cursor === undefined ? page.offset : decodeCursor(page.cursor, 0).id;
+  const entries: Entry[] = [];
+  let count = 0;
+  for (const listing of listings) {
+    const offset = Math.max(0, start - count);
+    const found = await listing({ sort: page.sort, cursor: undefined, offset, limit: page.limit - entries.length });
+    entries.push(...found.entries);
+    count += found.count;
+  }
+  const end = start + entries.length;
+  return { entries, count, next: entries.length > 0 && end < count ? String(end) : undefined };
+}

@@ -7,7 +7,7 @@ import { countVisible } from "../catalog/sight.ts";
 import { notFound } from "../model/errors.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { stringifyJson } from "../model/json-write.ts";
-import type { Facet, Filter, Page, PageRequest } from "../model/search.ts";
+import { type Facet, type Filter, type Listing, type Page, type PageRequest, pageOfAll } from "../model/search.ts";
 import type { Pool } from "../reading/pool.ts";
 import type { Description, Target } from "../reading/target.ts";
 import { FileRights } from "./file-rights.ts";
@@ -90,6 +90,25 @@ export class Tree {
   }
 
   async search(
+    place: Place,
+    filter: Filter,
+    page: PageRequest,
+    keysOnly: boolean,
+    signal?: AbortSignal,
+  ): Promise<Page<Entry>> {
+    const own: Listing<Entry> = (part) => this.searchOwn(place, filter, part, keysOnly, signal);
+    if (filter.depth === 1 || place.node.sourceVersion > 0) return own(page);
+    const listings = [own];
+    for (const { keys } of mountsIn(this.parts, this.partAt(place.keys))) {
+      const depth = filter.depth - (keys.length - place.keys.length);
+      const inner = depth > 0 && isUnder(keys, place.keys) && (await unlessRefused(this.locate([...keys], place.view)));
+      if (inner) listings.push((part) => this.search(inner, { ...filter, depth }, part, keysOnly, signal));
+    }
+    return listings.length === 1 ? own(page) : pageOfAll(listings, page);
+  }
+
+  /** Leaves out the trees that are mounted below the place. */
+  private async searchOwn(
     place: Place,
     filter: Filter,
     page: PageRequest,

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { temporaryFolder } from "../support/folders.js";
-import { pytest, serveByCommand } from "../support/server.js";
+import { pytest, serve, serveByCommand } from "../support/server.js";
 
 test("what Tiled's client, zarr-python and pyarrow rely on", async () => {
   const folder = temporaryFolder();
@@ -9,3 +9,28 @@ test("what Tiled's client, zarr-python and pyarrow rely on", async () => {
   await pytest("test_parity.py", server, { READABLE: folder });
   expect(server.output()).not.toContain("error");
 }, 300_000);
+
+test("a deep search goes into the trees that are mounted below", async () => {
+  const server = await serve({ trees: ["one", "more/two"].map((path) => ({ path, writable: temporaryFolder() })) });
+  for (const [parent, id] of [
+    ["one", "a"],
+    ["one/a", "b"],
+    ["more/two", "c"],
+  ]) {
+    await server.json(`metadata/${parent}`, {
+      method: "POST",
+      body: JSON.stringify({ id, structure_family: "container" }),
+    });
+  }
+  const found = async (query) => {
+    const paths = [];
+    for (let next = `search-deep/?page[limit]=2&${query}`; next; ) {
+      const { data, links } = await server.json(next);
+      paths.push(...data.map(({ id, attributes }) => [...attributes.ancestors, id].join("/")));
+      next = links.next;
+    }
+    return paths.sort();
+  };
+  expect(await found("")).toEqual(["more", "more/two", "more/two/c", "one", "one/a", "one/a/b"]);
+  expect(await found("max_depth=2&sort=id")).toEqual(["more", "more/two", "one", "one/a"]);
+});
