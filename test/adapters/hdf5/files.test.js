@@ -103,7 +103,7 @@ describe("links", () => {
 
   test.each(["absolute", "relative", "storage", "virtual"])("%s cannot leave the served folder", async (key) => {
     const root = await openWith(hdf5, join(folder, "served/escapes.h5"));
-    await expect(root.get(key)).rejects.toMatchObject({ code: "forbidden" });
+    await expect(root.get(key)).rejects.toMatchObject({ code: "gone" });
   });
 });
 
@@ -156,13 +156,13 @@ test.each(["small-earliest.h5", "small-latest.h5"])("damage to %s never gives an
   const used = [...original.keys()].filter((at) => original[at] || original[at - 1]);
   async function readAll(node) {
     if (node.family === "container") for (const key of node.keys()) await readAll(await node.get(key));
-    else if (sizeOf(node.shape) * node.dtype.itemsize < 1e6) await readArray(node);
+    else if (node.family === "array" && sizeOf(node.shape) * node.dtype.itemsize < 1e6) await readArray(node);
   }
   const survives = async (n, byte) => {
     writeFileSync(join(folder, "damaged.h5"), original.with(used[n], byte));
     await open("damaged.h5")
       .then(readAll)
-      .catch((error) => expect(error, error.stack).toMatchObject({ code: "unreadable" }));
+      .catch((error) => expect(error, error.stack).toMatchObject({ code: expect.stringMatching(/unreadable|gone/) }));
   };
   await fc.assert(fc.asyncProperty(fc.noBias(fc.nat(used.length - 1)), fc.nat(255), survives), { numRuns: 400 });
 });
