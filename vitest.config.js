@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
@@ -11,7 +12,9 @@ export default defineConfig({
     include: ["test/**/*.test.js"],
     globalSetup: ["test/support/postgres-setup.js"],
     setupFiles: ["test/support/seed.js"],
-    testTimeout: 120_000,
+    // Tests spend much of their time waiting for servers, so even two cores are better used by two.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
+    testTimeout: 180_000,
     hookTimeout: 240_000,
     // Servers run from the built package, as they do for users.
     server: { deps: { external: [/\/dist\//] } },

@@ -82,6 +82,6 @@ function reloadKeysOnHangUp(server: RunningServer, reread: () => Promise<Setting
 
 async function summaryOf(server: RunningServer, seconds: number): Promise<string> {
   const { served, skipped } = await server.countFiles();
-  const where = skipped > 0 ? ` See why at ${server.url}/api/v1/indexing/files?status=skipped` : "";
+  const where = skipped > 0 ? ` See why at ${server.url}/ui/indexing` : "";
   return `Indexing complete in ${seconds.toFixed(1)} s. Files served: ${served}; skipped: ${skipped}.${where}`;
 }
