@@ -117,7 +117,7 @@ function lazy<Node>([mediaTypes, extensions, load]: Format<Node>) {
 /** The first serializer of a family is its default. Each loads its library on first use. */
 export const serializers: Serializer[] = [
   ...ARRAY_FORMATS.map((format) => ({ family: "array" as const, ...lazy(format) })),
-  ...[ARROW, PARQUET, ...[...FLAT_FORMATS, HDF5].map(withoutRowLabels)].map((format) => ({
+  ...[ARROW, PARQUET, ...FLAT_FORMATS.map(withoutRowLabels), HDF5].map((format) => ({
     family: "table" as const,
     ...lazy<TableNode>(format),
   })),

@@ -7,8 +7,10 @@ from pathlib import Path
 import awkward as ak
 import h5py
 import numpy as np
+import pandas as pd
 import pyarrow.parquet
 import pytest
+import ragged
 import zarr
 from fsspec.implementations.http import HTTPFileSystem
 from tiled.client import from_uri, record_history
@@ -38,6 +40,19 @@ def test_awkward_parquet_keeps_which_types_are_optional(root):
     file = io.BytesIO()
     root.write_awkward(array).export(file, format="parquet")
     assert pyarrow.parquet.read_table(file) == ak.to_arrow_table(array)
+
+
+def test_a_ragged_array_is_rewritten(root):
+    node = root.write_ragged(ragged.array([[1, 2], [3]]), key="ragged")
+    node.write(ragged.array([[4], [5, 6, 7]]))
+    assert (root["ragged"].read().tolist(), root["ragged"].structure().size) == ([[4], [5, 6, 7]], 4)
+
+
+def test_an_hdf5_export_has_no_column_of_row_labels(root):
+    box, file = root.create_container(), io.BytesIO()
+    box.write_table(pd.DataFrame({"x": [1, 2]}), key="t")
+    box.export(file, format="h5")
+    assert list(h5py.File(file)["t"]) == ["x"]
 
 
 def test_a_folder_of_awkward_buffers_is_registered(root):

@@ -2,10 +2,11 @@ import type { Data, RecordBatch } from "apache-arrow";
 import { isBeamtileError } from "../../model/errors.ts";
 import { type ArrayNode, columnAsArray, columnNamesOf, type TableNode, table } from "../../plugin/index.ts";
 import { attempt, type Visit, walk } from "../container/walk.ts";
+import { dropRowLabels } from "../table/row-labels.ts";
 
 /** A table's columns as arrays, like the members of a container. */
 export async function* columnsOf(node: TableNode): ReturnType<Visit["members"]> {
-  for (const name of columnNamesOf(node.schema)) {
+  for (const name of columnNamesOf(dropRowLabels(node).schema)) {
     yield [name, await attempt(async () => walk(await arrayOf(node, name)))];
   }
 }

@@ -65,10 +65,13 @@ export async function planRaggedWrite(
 ): Promise<Plan<RaggedStructure>> {
   const { structure } = current;
   const { files, size, write } = await prepareRaggedWrite(current, region, body);
+  if (!region.patch && files.length === structure.chunks[0]?.length) {
+    return { ...(size !== structure.size && { structure: { ...structure, size } }), files, overwrites: true, write };
+  }
   if (!region.patch) {
     for (const [name] of files) {
       if (await current.file(name))
-        throw new BeamtileError("conflict", "That block already exists, and a ragged array only grows.");
+        throw new BeamtileError("conflict", "That block already exists. A ragged array is rewritten only as a whole.");
     }
     return { files, overwrites: true, write };
   }
