@@ -21,7 +21,7 @@ def key_of(number):
 def metadata_of(number):
     return {
         "start": {"scan_id": number, "time": START + 60.5 * number, "proposal": f"RB{number % 1000}"},
-        "sample": {"name": f"film batch{number % WORDS}", "temperature": number * 7919 % 1_000_003 / 1000},
+        "sample": {"name": f"film batch{number % WORDS}", "temperature": 100 + number * 7919 % 1_000_003 / 2000},
         "beamline": {"name": f"BL{number % INSTRUMENTS}"},
     }
 

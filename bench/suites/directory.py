@@ -40,7 +40,7 @@ def count_runs(server):
 
 
 def run(report, names):
-    runs = generated("directory", write_runs)
+    runs = generated(f"directory-{RUNS}", write_runs)
     for name in with_catalog(names):
         with scratch_folder() as scratch:
             (scratch / "empty").mkdir()

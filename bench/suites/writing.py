@@ -34,7 +34,7 @@ def time_scan(server, documents):
     writer = TiledWriter(client, batch_size=1)
     seconds, _ = timed(lambda: [writer(*pair) for pair in documents])
     expected = [document["data"]["det"] for name, document in documents if name == "event"]
-    numpy.testing.assert_array_equal(client[documents[0][1]["uid"], "primary", "det"].read(), expected)
+    numpy.testing.assert_array_equal(client[documents[0][1]["uid"]]["primary"]["det"].read(), expected)
     return seconds
 
 

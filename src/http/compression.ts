@@ -12,7 +12,7 @@ const LEAST_BYTES = 1000;
 /** An export up to this size takes about a millisecond, which no link would notice. */
 const CHEAP_BYTES = 64 * 1024;
 
-/** A document this large is a whole listing, which shrinks tenfold in less time than it took to make. */
+/** Metadata this large shrinks tenfold in less time than a client takes to parse it. */
 const LARGE_DOCUMENT_BYTES = 32 * 1024;
 /** The main thread compresses no more than this at a time. */
 export const MOST_TO_PACK_AT_ONCE = 1024 * 1024;
@@ -54,9 +54,12 @@ export function shouldCompress(c: Context, mediaType: string, length: number | u
   return slowByAddress.get(address) ?? isText;
 }
 
-export function codingOfDocument(c: Context, mediaType: string, length: number): Coding | undefined {
-  if (length >= LARGE_DOCUMENT_BYTES && length <= MOST_TO_PACK_AT_ONCE && accepts(c, "zstd")) return "zstd";
-  return shouldCompress(c, mediaType, length, false) ? "gzip" : undefined;
+export function codingOfDocument(c: Context, mediaType: string, length: number, isPage: boolean): Coding | undefined {
+  const isWorthIt = shouldCompress(c, mediaType, length, false);
+  const isLarge = length >= LARGE_DOCUMENT_BYTES && length <= MOST_TO_PACK_AT_ONCE;
+  // Pages come one after another, so on a fast link their compression would show.
+  if (isLarge && (isWorthIt || !isPage) && accepts(c, "zstd")) return "zstd";
+  return isWorthIt ? "gzip" : undefined;
 }
 
 /** For an original file that is sent whole. A large one keeps its length, so that a download can show progress. */

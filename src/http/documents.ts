@@ -8,7 +8,7 @@ const MSGPACK = "application/x-msgpack";
 const JSON_TYPE = "application/json";
 
 /** Answers with JSON, or MessagePack if the client prefers it. Clients compare the type exactly: it has no charset. */
-export function sendDocument(c: Context, document: unknown): Response | Promise<Response> {
+export function sendDocument(c: Context, document: unknown, { isPage = false } = {}): Response | Promise<Response> {
   const accept = c.req.header("accept") ?? "";
   const preferred = /application\/(x-msgpack|json)/.exec(accept)?.[0] ?? JSON_TYPE;
   const stringify = accept === JSON_WITH_NAN ? stringifyJson : stringifyStrictJson;
@@ -19,7 +19,7 @@ export function sendDocument(c: Context, document: unknown): Response | Promise<
     if (isCurrent(c.req.header("if-none-match"), etag)) return c.body(null, 304);
   }
   c.header("Content-Type", preferred);
-  const coding = codingOfDocument(c, preferred, body.length);
+  const coding = codingOfDocument(c, preferred, body.length, isPage);
   if (coding !== "zstd") return c.body(coding ? gzipNow(c, body) : body);
   declareCoding(c, coding);
   return pack(coding, typeof body === "string" ? Buffer.from(body) : body).then((packed) => c.body(packed));

@@ -92,6 +92,7 @@ async function search(c: Context, services: Services, depth: number): Promise<Re
   return sendDocument(
     c,
     envelope(documents, pageLinks(c, services.settings, page.limit, nextPosition(c, page, next)), { count }),
+    { isPage: true },
   );
 }
 
