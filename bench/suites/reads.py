@@ -72,11 +72,14 @@ def read_slices(report, server, file):
     for dataset, work, target in ("frames", "contiguous frames", 2), ("packed", "gzip and shuffle frames", 1.8):
         frames = file[dataset][()]
 
-        def read_frame(connection, index):
-            assert connection.read(path_of(server, dataset, index)) == expected[index]
+        # Filled beforehand, so that the client spends no time on allocating or comparing.
+        found = numpy.ones_like(frames)
 
-        expected = [frame.tobytes() for frame in frames]
+        def read_frame(connection, index):
+            assert connection.open(path_of(server, dataset, index)).readinto(found[index].data.cast("B")) == found[index].nbytes
+
         report.add(server.name, work, rate_from_threads(server, range(len(frames)), read_frame), "/s", target)
+        assert numpy.array_equal(found, frames)
 
 
 def read_wholes(report, server, file, folder):

@@ -92,7 +92,7 @@ function buffersOf(type: DataType, cells: Cells): object {
     return { children: type.children.map((field, at) => buildColumn(field.type, member(at))) };
   }
   if (isRebuildable(type) && !DataType.isFixedSizeBinary(type) && (isText(type) || isBinary(type))) {
-    require(isText(type) ? isText : isBinary);
+    require(isText(type) ? (from) => isText(from) || isSpeltAsText(from) : isBinary);
     const pieces = cells.map((cell) => (cell ? bytesOfCell(cell) : new Uint8Array()));
     return { valueOffsets: offsetsOf(type, pieces), data: new Uint8Array(Buffer.concat(pieces)) };
   }
@@ -130,7 +130,11 @@ function timeAt({ data, index }: CellPlace, unit: number): bigint {
   return scaled;
 }
 
+/** TiledWriter makes a text column of a signal whose first value is None, and then sends it that signal's numbers. */
+const isSpeltAsText = (type: DataType) => DataType.isInt(type) || DataType.isFloat(type) || DataType.isBool(type);
+
 function bytesOfCell({ data, index }: CellPlace): Uint8Array {
+  if (isSpeltAsText(data.type)) return Buffer.from(columnCells(data).text(index) ?? "");
   return isRebuildable(data.type) ? bytesAt(data, index) : Buffer.from(new Vector([data]).get(index));
 }
 

@@ -81,9 +81,9 @@ export class Pool {
     return this.urgent.length;
   }
 
-  /** Starts a thread now, so that the first request need not wait for one. */
+  /** Starts two threads now, so that the first requests need not wait for one. */
   warm(): void {
-    if (this.threads.length === 0 && !this.closed) this.spawn();
+    while (this.threads.length < Math.min(2, this.size) && !this.closed) this.spawn();
   }
 
   close(): void {

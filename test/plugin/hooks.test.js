@@ -79,7 +79,7 @@ describe("a plugin that throws", () => {
     ["metadata/x/inner/member", 422, /adapter of faulty failed: boom/],
     ["table/full/good?format=text/x-broken", 422, /serializer of faulty .*boom/],
     ["search/?filter[broken][condition][x]=1", 400, /query of faulty failed: boom/],
-    ["search/?filter[odd][condition][x]=1", 400, /eq query needs "key"/],
+    ["search/?filter[odd][condition][x]=1", 400, /eq query is missing .*'key'/],
     ["distinct/?facet=broken", 422, /facet broken of faulty failed: boom/],
     ["/broken", 500, /^The plugin faulty failed. The server's log says why.$/],
     ["/refusing", 422, /^Not today.$/],

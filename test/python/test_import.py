@@ -4,11 +4,15 @@ import json
 import os
 import tempfile
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
 from tiled.client import from_context, from_uri
 from tiled_catalog import open_tiled
+
+# Tiled's connection to DuckDB fails if two partitions are read at once.
+dask.config.set(scheduler="synchronous")
 
 
 def exact(value):

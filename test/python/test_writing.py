@@ -187,9 +187,10 @@ def test_values_are_converted_only_where_nothing_is_lost(box):
     node = box.create_appendable_table(pa.schema({"n": pa.int16(), "x": pa.float64(), "text": pa.string()}))
     node.append_partition(0, pd.DataFrame({"text": ["a"], "x": [3], "n": [2.0]}))
     node.append_partition(0, pa.table({"n": [None], "x": [None], "text": [None]}))
-    for wrong in [{"n": [0.5]}, {"n": [70_000]}, {"x": [2**53 + 1]}, {"text": [1]}, {"more": [1]}]:
+    for wrong in [{"n": [0.5]}, {"n": [70_000]}, {"x": [2**53 + 1]}, {"text": [[1]]}, {"more": [1]}]:
         assert status_of(lambda: node.append_partition(0, pa.table({"n": [1], "x": [1], "text": ["b"], **wrong}))) == 422
-    assert json.load(exported(node, "json")) == {"n": [2, None], "x": [3.0, None], "text": ["a", None]}
+    node.append_partition(0, pa.table({"n": [1], "x": [1], "text": [0.1 + 0.2]}))
+    assert json.load(exported(node, "json")) == {"n": [2, None, 1], "x": [3.0, None, 1.0], "text": ["a", None, repr(0.1 + 0.2)]}
     assert status_of(lambda: box.write_table({"n": [1]}).append_partition(0, pa.table({"n": [2]}))) == 405
 
 
