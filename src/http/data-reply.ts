@@ -7,7 +7,7 @@ import type { Place } from "../tree/tree.ts";
 import { gzipNow, shouldCompress, suitsBlosc } from "./compression.ts";
 import type { Context, Services } from "./context.ts";
 import { textParameter } from "./parameters.ts";
-import { lendUntilSent, Transfer } from "./transfer.ts";
+import { Transfer } from "./transfer.ts";
 
 export const FORMAT_PARAMETERS = {
   format: "A media type or a short name such as `csv`. It beats the Accept header.",
@@ -73,10 +73,6 @@ export function sendReply(c: Context, { mediaType, headers, etag, length, body }
   }
   const coding = suitsBlosc(c, mediaType, body.start) ? "blosc2" : compress ? "gzip" : undefined;
   if (whole && !coding && !isLent(whole)) return c.body(whole as Uint8Array<ArrayBuffer>);
-  if (whole && !coding && c.env.outgoing) {
-    lendUntilSent(body, whole.length, c.env.outgoing);
-    return c.body(whole as Uint8Array<ArrayBuffer>);
-  }
   if (!coding && length !== undefined) c.header("Content-Length", String(length));
   c.env.transfer = new Transfer(body, coding);
   return c.body(c.env.transfer.stream);

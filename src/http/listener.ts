@@ -8,13 +8,13 @@ import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { BeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
 import type { Log } from "../model/log.ts";
 import type { Bindings, Fetcher } from "./context.ts";
-import { STALL_MS } from "./transfer.ts";
 
 /** Searches travel in the URL, and a list of keys can be long. */
 const MAX_HEADER_BYTES = 256 * 1024;
 /** Longer than clients keep an idle connection, so that none is closed just as it is reused. */
 const KEEP_ALIVE_MS = 65_000;
-
+/** A client that takes nothing for this long loses its reply, and the files that it held open. */
+const STALL_MS = 10 * 60_000;
 const DEFAULT_DRAIN_SECONDS = 5;
 
 interface Address {

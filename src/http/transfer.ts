@@ -4,9 +4,6 @@ import { createGzip } from "node:zlib";
 import type { Body } from "../reading/body.ts";
 import { GZIP_OPTIONS, MOST_TO_PACK_AT_ONCE, pack, recordTransfer } from "./compression.ts";
 
-/** A client that takes nothing for this long loses its reply, and the files that it held open. */
-export const STALL_MS = 10 * 60_000;
-
 /** A large body on its way from a worker. */
 export class Transfer {
   /** The body for a `Response`. Reading it copies every piece, so the listener calls `sendTo` instead when it can. */
@@ -56,17 +53,6 @@ export class Transfer {
   close(): void {
     this.body.close();
   }
-}
-
-/** For a body of one piece, such as a frame, which is sent as plain bytes since a stream is costly to make. */
-export function lendUntilSent(body: Body, length: number, response: ServerResponse): void {
-  const [address, start] = [response.socket?.remoteAddress, performance.now()];
-  const giveBack = () => {
-    if (response.writableFinished) recordTransfer(address, length, performance.now() - start);
-    body.close();
-  };
-  if (response.destroyed) giveBack();
-  else response.setTimeout(STALL_MS).once("close", giveBack);
 }
 
 async function writeFrames(sink: Writable, bytes: Uint8Array): Promise<void> {

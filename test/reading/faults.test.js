@@ -96,3 +96,15 @@ test.each(["hang", "crash"])("quick reads that queue around one that will %s all
   const [, refusal] = await Promise.all([quickReads(5), server.refusal(`array/full/read-${fault}`), quickReads(10)]);
   expect(refusal.detail).toMatch(FAULTS[fault]);
 });
+
+test("a reply in a worker's own memory passes through middleware that remakes the response", async () => {
+  const origin = "https://plots.example";
+  const shared = await serve({
+    directory: temporaryFolder({ "frame.probe": probe({ length: 100_000 }) }),
+    plugins: [PROBE_PLUGIN],
+    allowOrigins: [origin],
+  });
+  const reply = await shared.request("array/full/frame", { headers: { origin } });
+  expect(reply.headers.get("access-control-allow-origin")).toBe(origin);
+  expect(Buffer.from(await reply.arrayBuffer()).equals(Buffer.alloc(100_000, 1))).toBe(true);
+});
