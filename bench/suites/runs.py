@@ -21,6 +21,7 @@ RUN = "DEMO00000101"
 THETA, DETECTOR_PATH, MONITOR_PATH, BAND, DQ = 0.7, 20, 16, (1.5, 15), 0.02
 REFLECTIVITY = f"detectors=11-25&monitors=1&flight_path={DETECTOR_PATH}&monitor_flight_path={MONITOR_PATH}&wavelength=1.5,15"
 NEUTRON_CONSTANT = 3.956034e-3
+WARM_UP = 20
 
 
 def write(folder):
@@ -65,7 +66,8 @@ def run(report, names):
     for name in with_catalog(names):
         with serve_directory(name, folder) as server:
             for work, compute in ways_of(server).items():
-                compute(0)
+                for turn in range(WARM_UP):
+                    compute(turn)
                 seconds = median_time(compute, range(15), lambda _, found: numpy.testing.assert_allclose(found, expected[work], 1e-4))
                 report.add(name, work, seconds, "s", 10)
         if "BENCH_ISIS_FILES" in os.environ:
