@@ -9,7 +9,7 @@ import type { IndexingRules } from "./indexing/settings.ts";
 import { invalid } from "./model/errors.ts";
 import type { ServerOptions, TreeOptions } from "./options.ts";
 import { type Bucket, bucketAt, isBucketUri } from "./reading/buckets/bucket.ts";
-import { Confinement } from "./reading/confinement.ts";
+import { Confinement } from "./reading/sources/confinement.ts";
 import { type Mount, partsOf, startsWith } from "./tree/mounts.ts";
 import { isUnder } from "./tree/view.ts";
 import type { TreeFolders } from "./writing/storages.ts";

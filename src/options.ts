@@ -3,11 +3,11 @@ import type { AccessOptions } from "./auth/access/access.ts";
 import type { AuthenticationOptions } from "./auth/options.ts";
 import type { Annotations } from "./catalog/mutations.ts";
 import type { EventOptions } from "./events/settings.ts";
-import type { Measurements } from "./http/metrics.ts";
+import type { Measurements } from "./http/monitoring/metrics.ts";
 import type { Log } from "./model/log.ts";
-import type { AnalysisDefaults, Origins } from "./reading/analysis-parameters.ts";
+import type { AnalysisDefaults, Origins } from "./reading/analysis/parameters.ts";
 import type { BucketOptions } from "./reading/buckets/bucket.ts";
-import type { PluginSource } from "./reading/plugin-sources.ts";
+import type { PluginSource } from "./reading/plugins/sources.ts";
 import type { SpecOptions } from "./writing/specs.ts";
 
 /** One catalog, and the directory that it indexes. */

@@ -1,8 +1,8 @@
 import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { ServerOptions, TreeOptions } from "./options.ts";
-import type { PluginSource } from "./reading/plugin-sources.ts";
-import { type PluginSetup, Registry } from "./reading/registry.ts";
+import { type PluginSetup, Registry } from "./reading/plugins/registry.ts";
+import type { PluginSource } from "./reading/plugins/sources.ts";
 
 export const BUILT_IN_PLUGIN = join(import.meta.dirname, "builtins.js");
 

@@ -1,4 +1,4 @@
-import type { Measurements } from "../http/metrics.ts";
+import type { Measurements } from "../http/monitoring/metrics.ts";
 import type { RunningServer } from "../server.ts";
 
 /** The variable that tells a process that it is one of `--workers`. */

@@ -1,6 +1,6 @@
 import cluster, { type Worker } from "node:cluster";
 import { once } from "node:events";
-import type { Measurements } from "../http/metrics.ts";
+import type { Measurements } from "../http/monitoring/metrics.ts";
 import type { Log } from "../model/log.ts";
 import { type ToPrimary, type ToWorker, WORKER_NUMBER } from "./worker-link.ts";
 

@@ -6,14 +6,14 @@ import type { Session } from "../catalog/database.ts";
 import type { Events } from "../events/events.ts";
 import type { IndexingDuty } from "../indexing/duty.ts";
 import type { Log } from "../model/log.ts";
-import type { Confinement } from "../reading/confinement.ts";
-import type { Pool } from "../reading/pool.ts";
-import type { Registry } from "../reading/registry.ts";
+import type { Registry } from "../reading/plugins/registry.ts";
+import type { Confinement } from "../reading/sources/confinement.ts";
+import type { Pool } from "../reading/workers/pool.ts";
 import type { Mount, Tree } from "../tree/tree.ts";
 import type { Writer } from "../writing/writer.ts";
-import type { Load } from "./load.ts";
+import type { Transfer } from "./replies/transfer.ts";
+import type { Load } from "./requests/load.ts";
 import type { Route } from "./route.ts";
-import type { Transfer } from "./transfer.ts";
 
 export interface HttpSettings {
   version: string;

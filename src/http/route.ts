@@ -3,7 +3,7 @@ import type { Caller, Scope } from "../auth/scopes.ts";
 import { BeamtileError, badRequest } from "../model/errors.ts";
 import type { Place } from "../tree/tree.ts";
 import type { Context, Env, Services } from "./context.ts";
-import { identifyCaller } from "./credentials.ts";
+import { identifyCaller } from "./requests/credentials.ts";
 
 export interface Route {
   methods: readonly ("GET" | "POST" | "PUT" | "PATCH" | "DELETE")[];

@@ -1,5 +1,5 @@
 import { dirname } from "node:path";
-import { isWithin } from "../reading/confinement.ts";
+import { isWithin } from "../reading/sources/confinement.ts";
 
 /** What an import has done, and what it has to say. Each line is told at once, since there may be very many. */
 export class Report {

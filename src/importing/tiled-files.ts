@@ -1,9 +1,9 @@
 import { unreadable } from "../model/errors.ts";
 import type { AnyNode } from "../plugin/index.ts";
 import { isBucketUri, pathOfBucketUri } from "../reading/buckets/bucket.ts";
-import { Confinement } from "../reading/confinement.ts";
-import { OpenSource } from "../reading/open-sources.ts";
-import type { Registry } from "../reading/registry.ts";
+import type { Registry } from "../reading/plugins/registry.ts";
+import { Confinement } from "../reading/sources/confinement.ts";
+import { OpenSource } from "../reading/sources/open-sources.ts";
 import type { SourceRef } from "../reading/target.ts";
 
 /** The operator runs the import, and may read whatever the catalog names. */

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { unreadable } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
-import type { Registry } from "../reading/registry.ts";
+import type { Registry } from "../reading/plugins/registry.ts";
 import type { StoredState } from "../reading/stored/layout.ts";
 import type { SqlStorage } from "./sql-storage.ts";
 import { tiledPathOf } from "./tiled-files.ts";

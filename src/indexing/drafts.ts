@@ -5,7 +5,7 @@ import { type Annotations, MAX_METADATA_BYTES, type NodeData } from "../catalog/
 import { type JsonObject, mergeObjects } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { JsonText, stringifyJson } from "../model/json-write.ts";
-import { sourceRef, uriOfPath } from "../reading/source-ref.ts";
+import { sourceRef, uriOfPath } from "../reading/sources/source-ref.ts";
 import { describingStamps } from "./listing.ts";
 import type { Indexing } from "./settings.ts";
 import { type Group, type Item, reasonFor } from "./survey.ts";

@@ -2,7 +2,7 @@ import type { Dirent, Stats } from "node:fs";
 import { readdir, readlink, realpath, stat } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { messageOf, systemCodeOf } from "../model/errors.ts";
-import { type Confinement, isWithin } from "../reading/confinement.ts";
+import { type Confinement, isWithin } from "../reading/sources/confinement.ts";
 
 /** One name in a folder, as the file system tells of it without the file being opened. */
 export interface Listed {

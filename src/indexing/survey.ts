@@ -2,7 +2,7 @@ import { posix } from "node:path";
 import type { FileRow } from "../catalog/files.ts";
 import { isBeamtileError, messageOf } from "../model/errors.ts";
 import type { ArrayLayout, Claim, FolderEntry } from "../plugin/index.ts";
-import { sourceRef } from "../reading/source-ref.ts";
+import { sourceRef } from "../reading/sources/source-ref.ts";
 import type { Listed } from "./listing.ts";
 import type { Indexing } from "./settings.ts";
 

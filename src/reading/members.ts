@@ -6,8 +6,8 @@ import { facetInMemory, filterInMemory, pageInMemory } from "../model/search-mem
 import { FIELDS, type Searchable } from "../model/terms.ts";
 import { type ContainerNode, container, type DataNode } from "../plugin/index.ts";
 import { describe } from "./describe.ts";
-import { checkpoint } from "./progress.ts";
 import type { Description, Member } from "./target.ts";
+import { checkpoint } from "./workers/progress.ts";
 
 // Links can make a file's tree endless.
 const MAX_SEARCH_DEPTH = 32;

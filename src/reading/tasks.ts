@@ -4,19 +4,19 @@ import { parseJson } from "../model/json-parse.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import type { Filter, PageRequest } from "../model/search.ts";
 import type { DataNode } from "../plugin/index.ts";
-import type { Confinement } from "./confinement.ts";
 import { describe } from "./describe.ts";
-import { detect } from "./detection.ts";
-import { Lease } from "./lease.ts";
 import { describeIndexed, listMembers, memberFacets } from "./members.ts";
-import { OpenSources } from "./open-sources.ts";
-import type { WrittenPart } from "./payloads.ts";
-import type { Piece } from "./pieces.ts";
-import { extraMetadataOf } from "./plugin-nodes.ts";
-import type { Registry } from "./registry.ts";
-import { type Pieces, type ReadRequest, requireIntact, startReply } from "./replies.ts";
+import { extraMetadataOf } from "./plugins/nodes.ts";
+import type { Registry } from "./plugins/registry.ts";
+import type { WrittenPart } from "./replies/payloads.ts";
+import { type Pieces, type ReadRequest, requireIntact, startReply } from "./replies/replies.ts";
+import type { Confinement } from "./sources/confinement.ts";
+import { detect } from "./sources/detection.ts";
+import { Lease } from "./sources/lease.ts";
+import { OpenSources } from "./sources/open-sources.ts";
 import type { SourceRef, Target } from "./target.ts";
 import { uploadTasks } from "./uploads/tasks.ts";
+import type { Piece } from "./workers/pieces.ts";
 
 /** All that a worker can be asked to do. Arguments and results cross threads, so they are plain data. */
 export function createTasks(registry: Registry, confinement: Confinement) {
@@ -70,10 +70,10 @@ export function createTasks(registry: Registry, confinement: Confinement) {
       withNode(target, async (node) => stringifyJson(await memberFacets(node, parseFilter(filter), fields))),
 
     payloadAsJson: async (part: WrittenPart, payload: Uint8Array) =>
-      (await import("./payloads.ts")).payloadAsJson(part, payload),
+      (await import("./replies/payloads.ts")).payloadAsJson(part, payload),
 
     smallTable: (target: Target, maxBytes: number) =>
-      withNode(target, async (node) => (await import("./payloads.ts")).smallTable(node, maxBytes)),
+      withNode(target, async (node) => (await import("./replies/payloads.ts")).smallTable(node, maxBytes)),
 
     async startReply(id: number, request: ReadRequest) {
       const lease = new Lease(sources);

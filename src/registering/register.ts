@@ -15,10 +15,10 @@ import type { Log } from "../model/log.ts";
 import { indexingRulesOf, readableFoldersOf } from "../mounts.ts";
 import type { ServerOptions } from "../options.ts";
 import { pluginSetupOf } from "../plugins.ts";
-import { Confinement } from "../reading/confinement.ts";
-import { Pool } from "../reading/pool.ts";
-import { Registry } from "../reading/registry.ts";
-import { sourceRef, uriOfPath } from "../reading/source-ref.ts";
+import { Registry } from "../reading/plugins/registry.ts";
+import { Confinement } from "../reading/sources/confinement.ts";
+import { sourceRef, uriOfPath } from "../reading/sources/source-ref.ts";
+import { Pool } from "../reading/workers/pool.ts";
 import { Remote } from "./remote.ts";
 
 const RETRY_MS = 5000;

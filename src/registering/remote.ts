@@ -7,8 +7,8 @@ import { invalid } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import { JsonText } from "../model/json-write.ts";
-import { isWithin } from "../reading/confinement.ts";
-import { pathOfUri } from "../reading/source-ref.ts";
+import { isWithin } from "../reading/sources/confinement.ts";
+import { pathOfUri } from "../reading/sources/source-ref.ts";
 import type { Description } from "../reading/target.ts";
 
 /** A data source as the protocol has it. */

@@ -2,8 +2,8 @@ import { basename, join } from "node:path";
 import { sourceOf } from "../catalog/sources.ts";
 import { badRequest } from "../model/errors.ts";
 import type { Filter } from "../model/search.ts";
-import type { Original } from "../reading/original-files.ts";
-import { pathOfUri } from "../reading/source-ref.ts";
+import type { Original } from "../reading/sources/original-files.ts";
+import { pathOfUri } from "../reading/sources/source-ref.ts";
 import type { Place, Tree } from "./tree.ts";
 
 const CHILDREN: Filter = { queries: [], depth: 1 };

@@ -5,7 +5,7 @@ import { isVisibleBelow, type Sight } from "../catalog/sight.ts";
 import { type Source, sourceOf } from "../catalog/sources.ts";
 import { uploadOf } from "../catalog/uploads.ts";
 import { badRequest, unreadable } from "../model/errors.ts";
-import { pathOfUri, sourceRef } from "../reading/source-ref.ts";
+import { pathOfUri, sourceRef } from "../reading/sources/source-ref.ts";
 import type { SourceRef, Target } from "../reading/target.ts";
 import { type Mount, servedKeysOf } from "./mounts.ts";
 

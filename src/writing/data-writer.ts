@@ -10,7 +10,7 @@ import type {
   SparseStructure,
   TableStructure,
 } from "../model/structure.ts";
-import type { Pool } from "../reading/pool.ts";
+import type { Pool } from "../reading/workers/pool.ts";
 import type { Place } from "../tree/tree.ts";
 import { placeWrite, planArrayWrite, type Region } from "./plans/arrays.ts";
 import { planAwkwardWrite, planRaggedWrite, planSparseWrite, prepareRaggedWrite } from "./plans/others.ts";

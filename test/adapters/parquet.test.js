@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { parquet } from "../../adapters/parquet/index.ts";
 import { tableStructureOf } from "../../src/plugin/index.ts";
-import { selectFromTable } from "../../src/reading/table-selection.ts";
+import { selectFromTable } from "../../src/reading/selecting/table-selection.ts";
 import { columnsOf, openWith } from "../support/adapters.js";
 import { temporaryFolder } from "../support/folders.js";
 import { python } from "../support/python.js";

@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { sqlite } from "../../adapters/sqlite/index.ts";
 import { evaluateView } from "../../adapters/sqlite/views.ts";
-import { selectFromTable } from "../../src/reading/table-selection.ts";
+import { selectFromTable } from "../../src/reading/selecting/table-selection.ts";
 import { columnsOf, openWith } from "../support/adapters.js";
 import { temporaryFolder } from "../support/folders.js";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { recordTransfer, shouldCompress } from "../../src/http/compression.ts";
+import { recordTransfer, shouldCompress } from "../../src/http/replies/compression.ts";
 
 const MEGABYTE = 1e6;
 const from = (remoteAddress, encodings = "gzip, zstd") => ({

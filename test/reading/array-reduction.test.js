@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { array, dtypeString, readArray, recordType, scalarType, sizeOf, typedArrayOf } from "beamtile/plugin";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { reduceArray } from "../../src/reading/array-reduction.ts";
+import { reduceArray } from "../../src/reading/selecting/array-reduction.ts";
 import { parseReduction } from "../../src/reduction/reduction-request.ts";
 import { temporaryFolder } from "../support/folders.js";
 import { python } from "../support/python.js";

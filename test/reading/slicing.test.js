@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { beforeAll, expect, test } from "vitest";
 import { blockShapeOf, blocksOf, shapeOfBox } from "../../src/model/box.ts";
 import { parseSlice } from "../../src/model/slice.ts";
-import { blockOf, padArray, sliceArray } from "../../src/reading/array-views.ts";
+import { blockOf, padArray, sliceArray } from "../../src/reading/selecting/array-views.ts";
 import { temporaryFolder } from "../support/folders.js";
 import { python } from "../support/python.js";
 

@@ -4,7 +4,7 @@ import { beforeAll, expect, test } from "vitest";
 import { arrow } from "../../adapters/arrow/index.ts";
 import { parseRowSelection } from "../../src/model/row-selection.ts";
 import { table as tableOf } from "../../src/plugin/index.ts";
-import { selectFromTable } from "../../src/reading/table-selection.ts";
+import { selectFromTable } from "../../src/reading/selecting/table-selection.ts";
 import { columnsOf, openWith } from "../support/adapters.js";
 import { temporaryFolder } from "../support/folders.js";
 import { python } from "../support/python.js";

@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
 import { onTestFinished } from "vitest";
-import { Confinement } from "../../src/reading/confinement.ts";
+import { Confinement } from "../../src/reading/sources/confinement.ts";
 
 /** Opens files with an adapter as a worker would, for the length of one test. It may read only their folder. */
 export async function openWith(adapter, path, options = {}) {

@@ -10,8 +10,8 @@ import {
 } from "../../auth/principals.ts";
 import { invalid, notFound } from "../../model/errors.ts";
 import type { Context } from "../context.ts";
-import { sendDocument } from "../documents.ts";
-import { PAGE_PARAMETERS, pageParameters, required, textParameter } from "../parameters.ts";
+import { sendDocument } from "../replies/documents.ts";
+import { PAGE_PARAMETERS, pageParameters, required, textParameter } from "../requests/parameters.ts";
 import type { Route } from "../route.ts";
 import { AUTH, uuidParameter } from "./requests.ts";
 

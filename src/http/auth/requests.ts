@@ -4,8 +4,8 @@ import type { MultiUser } from "../../auth/multi-user.ts";
 import { invalid } from "../../model/errors.ts";
 import { check } from "../../writing/requests.ts";
 import type { Context } from "../context.ts";
-import { readBody } from "../request-body.ts";
-import { API } from "../urls.ts";
+import { readBody } from "../requests/body.ts";
+import { API } from "../requests/urls.ts";
 
 export const AUTH = `${API}/auth`;
 

@@ -6,8 +6,8 @@ import type { Caller } from "../../auth/scopes.ts";
 import { findSession, revokeSession, type SessionRow } from "../../auth/sessions.ts";
 import { BeamtileError, notFound } from "../../model/errors.ts";
 import type { Context, Services } from "../context.ts";
-import { identifyCaller } from "../credentials.ts";
-import { sendDocument } from "../documents.ts";
+import { sendDocument } from "../replies/documents.ts";
+import { identifyCaller } from "../requests/credentials.ts";
 import type { Route } from "../route.ts";
 import { AUTH, checkedJson, uuidParameter } from "./requests.ts";
 

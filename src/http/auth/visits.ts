@@ -5,8 +5,8 @@ import { askForLogin, askProvider } from "../../auth/providers.ts";
 import { newSecret } from "../../auth/secrets.ts";
 import type { Login, RedirectAuthenticator, Visit } from "../../plugin/index.ts";
 import type { Context, Services } from "../context.ts";
-import { textParameter } from "../parameters.ts";
-import { rootUrl } from "../urls.ts";
+import { textParameter } from "../requests/parameters.ts";
+import { rootUrl } from "../requests/urls.ts";
 import { AUTH } from "./requests.ts";
 
 const VISIT_SECONDS = 15 * 60;

@@ -1,7 +1,7 @@
 import { MessageChannel, receiveMessageOnPort, Worker } from "node:worker_threads";
 import { BeamtileError, type ErrorCode } from "../../model/errors.ts";
 import type { ObjectReader } from "../../plugin/objects.ts";
-import { checkpoint } from "../progress.ts";
+import { checkpoint } from "../workers/progress.ts";
 import type { Bucket } from "./bucket.ts";
 
 /** Requests end by themselves well before this. */

@@ -4,7 +4,7 @@ import { AwsV4Signer } from "aws4fetch";
 import { SaxesParser } from "saxes";
 import { BeamtileError, messageOf, unreadable } from "../../model/errors.ts";
 import { BUCKETS_ROOT, type ObjectPart } from "../../plugin/objects.ts";
-import { isWithin } from "../confinement.ts";
+import { isWithin } from "../sources/confinement.ts";
 import { type Bucket, bucketNameOf } from "./bucket.ts";
 
 const ATTEMPTS = 3;

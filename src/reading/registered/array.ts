@@ -15,9 +15,9 @@ import type { ArrayStructure } from "../../model/structure.ts";
 import { hasTypedArray, typedArrayOf } from "../../model/typed-arrays.ts";
 import { type ArrayNode, type ContainerNode, type DataNode, readArray } from "../../plugin/index.ts";
 import { isInBucket } from "../../plugin/objects.ts";
-import { sliceArray } from "../array-views.ts";
-import { encodeNumbers } from "../encode-numbers.ts";
-import { checkpoint } from "../progress.ts";
+import { encodeNumbers } from "../replies/encode-numbers.ts";
+import { sliceArray } from "../selecting/array-views.ts";
+import { checkpoint } from "../workers/progress.ts";
 import { datasetOf, type Open, type OpenInput, openFiles, withFile } from "./files.ts";
 import { reshaped } from "./reshape.ts";
 

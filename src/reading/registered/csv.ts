@@ -6,8 +6,8 @@ import type { Json, JsonObject } from "../../model/json.ts";
 import type { ArrayStructure } from "../../model/structure.ts";
 import { encodeTextItems } from "../../model/text.ts";
 import { type ArrayNode, array } from "../../plugin/index.ts";
-import { encodeNumbers } from "../encode-numbers.ts";
-import { checkpoint } from "../progress.ts";
+import { encodeNumbers } from "../replies/encode-numbers.ts";
+import { checkpoint } from "../workers/progress.ts";
 import type { OpenInput } from "./files.ts";
 
 // The adapter for text finds a file's layout by itself. Here a client has dictated it, in the terms of pandas' read_csv.

@@ -1,7 +1,7 @@
 import type { JsonObject } from "../../model/json.ts";
 import { parseJson } from "../../model/json-parse.ts";
 import type { DataNode, Registration } from "../../plugin/index.ts";
-import { uriOfPath } from "../source-ref.ts";
+import { uriOfPath } from "../sources/source-ref.ts";
 import type { Declaration, SourceRef, Target } from "../target.ts";
 
 type RegisteredRef = SourceRef & { declared: Declaration };

@@ -4,7 +4,7 @@ import { unreadable } from "../../model/errors.ts";
 import type { SparseStructure, TableStructure } from "../../model/structure.ts";
 import { columnNamesOf, pandasIndexOf, type SparseNode, type TableNode, table } from "../../plugin/index.ts";
 import { decodeSchema, sparseSchema } from "../arrow-schemas.ts";
-import { batchOf, conformBatch, coordinateColumn } from "../build-column.ts";
+import { batchOf, conformBatch, coordinateColumn } from "../selecting/build-column.ts";
 import { csvRows, parseCell } from "./csv.ts";
 import { type Open, type OpenInput, openFiles } from "./files.ts";
 

@@ -4,7 +4,7 @@ import { unreadable } from "../../model/errors.ts";
 import { contiguousLayout, narrowLayout } from "../../model/strided.ts";
 import type { ArrayStructure, AwkwardStructure } from "../../model/structure.ts";
 import type { AnyNode, ArrayNode, AwkwardNode } from "../../plugin/index.ts";
-import type { Confinement } from "../confinement.ts";
+import type { Confinement } from "../sources/confinement.ts";
 import type { Declaration, SourceRef, StoredVersion } from "../target.ts";
 import { bufferFile, chunkFile, type StoredState } from "./layout.ts";
 import { Snapshot } from "./snapshot.ts";

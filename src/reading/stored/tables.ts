@@ -5,7 +5,7 @@ import { unreadable } from "../../model/errors.ts";
 import type { SparseStructure, TableStructure } from "../../model/structure.ts";
 import type { OpenFile, SparseNode, TableNode } from "../../plugin/index.ts";
 import { decodeSchema, sparseSchema } from "../arrow-schemas.ts";
-import { conformBatch } from "../build-column.ts";
+import { conformBatch } from "../selecting/build-column.ts";
 import type { StoredVersion } from "../target.ts";
 import { type StoredState, sparseFile, tableFile } from "./layout.ts";
 import type { Snapshot } from "./snapshot.ts";

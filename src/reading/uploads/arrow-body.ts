@@ -12,7 +12,7 @@ import { boundFlatbuffers } from "../../plugin/flatbuffer-bounds.ts";
 import { isValidAt, type TableNode } from "../../plugin/index.ts";
 import { write } from "../../serializers/table/arrow.ts";
 import { isList } from "../../serializers/table/cells.ts";
-import { checkpoint } from "../progress.ts";
+import { checkpoint } from "../workers/progress.ts";
 
 await boundFlatbuffers();
 

@@ -6,7 +6,7 @@ import { parseJson } from "../../model/json-parse.ts";
 import { type RaggedRows, RaggedSlicer } from "../../model/ragged.ts";
 import type { AwkwardStructure, RaggedStructure } from "../../model/structure.ts";
 import { raggedZip } from "../../serializers/awkward/zip.ts";
-import { encodeNumbers } from "../encode-numbers.ts";
+import { encodeNumbers } from "../replies/encode-numbers.ts";
 
 const MAX_UNPACKED_BYTES = 2 ** 30;
 const MAX_LISTS = 2 ** 26;

@@ -4,7 +4,7 @@ import { invalid } from "../../model/errors.ts";
 import { isUnnamedIndex } from "../../model/structure.ts";
 import { columnNamesOf, pandasIndexOf, tableStructureOf } from "../../plugin/index.ts";
 import { decodeSchema } from "../arrow-schemas.ts";
-import { batchOf, buildColumn, cellsOf, conformBatch, isRebuildable } from "../build-column.ts";
+import { batchOf, buildColumn, cellsOf, conformBatch, isRebuildable } from "../selecting/build-column.ts";
 import { storedBatches } from "../stored/tables.ts";
 import { arrowFileOf, readArrowBody } from "./arrow-body.ts";
 

@@ -2,8 +2,8 @@ import type { DataWrite } from "../../catalog/data-writes.ts";
 import type { Append, UploadChange } from "../../catalog/uploads.ts";
 import { BeamtileError } from "../../model/errors.ts";
 import { ARROW_MEDIA_TYPE } from "../../model/structure.ts";
-import type { Pool } from "../../reading/pool.ts";
 import type { StoredState } from "../../reading/stored/layout.ts";
+import type { Pool } from "../../reading/workers/pool.ts";
 import type { StoredFiles } from "../storage/store.ts";
 
 /** A request's body. */

@@ -1,7 +1,7 @@
 import { join, relative } from "node:path";
 import { type Bucket, pathOfBucketUri, uriOfBucketPath } from "../../reading/buckets/bucket.ts";
 import type { BucketClient } from "../../reading/buckets/client.ts";
-import { isWithin } from "../../reading/confinement.ts";
+import { isWithin } from "../../reading/sources/confinement.ts";
 import { inParallel, type Store, type StoredFiles } from "./store.ts";
 
 const PARALLEL_REQUESTS = 8;

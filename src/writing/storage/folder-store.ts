@@ -2,8 +2,8 @@ import { constants } from "node:fs";
 import { copyFile, link, mkdir, open, readdir, readFile, realpath, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
 import { systemCodeOf } from "../../model/errors.ts";
-import { isWithin } from "../../reading/confinement.ts";
-import { pathOfUri, uriOfPath } from "../../reading/source-ref.ts";
+import { isWithin } from "../../reading/sources/confinement.ts";
+import { pathOfUri, uriOfPath } from "../../reading/sources/source-ref.ts";
 import { inParallel, type Store, type StoredFiles } from "./store.ts";
 
 /** Files that are written and synced side by side. */

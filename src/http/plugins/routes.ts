@@ -1,0 +1,64 @@
+import type { Hono } from "hono";
+import { ALL_SCOPES, isScope, type Scope } from "../../auth/scopes.ts";
+import { BeamtileError, errorCodeOf, invalid, isBeamtileError } from "../../model/errors.ts";
+import type { Log } from "../../model/log.ts";
+import { suggestion } from "../../model/spelling.ts";
+import type { PluginRoute } from "../../plugin/index.ts";
+import type { Owned } from "../../reading/plugins/registry.ts";
+import type { Context, Env, Services } from "../context.ts";
+import { sendDocument } from "../replies/documents.ts";
+import { identifyCaller } from "../requests/credentials.ts";
+import { rootUrl } from "../requests/urls.ts";
+import { covers, type Route } from "../route.ts";
+import { serverHandle } from "./handle.ts";
+
+/** The plugins' routes. One that a route in `taken` would hide is refused. */
+export function pluginRoutes(app: Hono<Env>, services: Services, taken: readonly Route[]): Route[] {
+  const routes: Route[] = [];
+  for (const owned of services.registry.collect((plugin) => plugin.routes)) {
+    const { path, methods = ["GET"], scopes, summary = `From the plugin ${owned.plugin}.`, parameters } = owned.part;
+    const refuse = (reason: string) => invalid(`The route ${path} of the plugin ${owned.plugin} ${reason}`);
+    const unknown = scopes.find((scope) => !isScope(scope));
+    if (unknown !== undefined) throw refuse(`needs the unknown scope "${unknown}". ${suggestion(unknown, ALL_SCOPES)}`);
+    const rival = [...taken, ...routes].find(
+      (other) => covers(other.path, path) && other.methods.some((method) => methods.includes(method)),
+    );
+    if (rival) throw refuse(`is taken by ${rival.path}.`);
+    const handle = (c: Context) => answer(c, app, services, owned);
+    routes.push({ path, methods, scopes: scopes as Scope[], summary, parameters, handle });
+  }
+  return routes;
+}
+
+async function answer(c: Context, app: Hono<Env>, services: Services, { plugin, part }: Owned<PluginRoute>) {
+  const caller = c.get("caller") ?? (await identifyCaller(c, services));
+  const input = {
+    request: c.req.raw,
+    query: c.get("query"),
+    params: c.req.param(),
+    keys: c.get("keys") ?? [],
+    identities: caller.principal?.identities.map(({ provider, id }) => ({ provider, id })) ?? [],
+    server: serverHandle(app, rootUrl(c, services.settings), caller, services.log),
+  };
+  try {
+    const result = await part.handle(input);
+    if (!isResponse(result)) return sendDocument(c, result ?? null);
+    return c.newResponse(result.body, result);
+  } catch (error) {
+    throw blame(plugin, error, services.log);
+  }
+}
+
+/** The listener puts a class of its own in place of Response, so `instanceof` would miss those that `fetch` makes. */
+export function isResponse(value: unknown): value is Response {
+  return value instanceof Response || Object.prototype.toString.call(value) === "[object Response]";
+}
+
+/** A refusal, be it the plugin's or one that its handle met, goes to the caller. A fault goes to the log. */
+export function blame(plugin: string, error: unknown, log: Log): BeamtileError {
+  if (isBeamtileError(error)) return error;
+  const code = error instanceof Error && "detail" in error && "status" in error && errorCodeOf(error.status);
+  if (code) return new BeamtileError(code, error.message);
+  log.error(`The plugin ${plugin} failed.`, error);
+  return new BeamtileError("internal", `The plugin ${plugin} failed. The server's log says why.`, { cause: error });
+}

@@ -1,0 +1,105 @@
+import { gzipSync } from "node:zlib";
+import { LRUCache } from "lru-cache";
+import type { Context } from "../context.ts";
+
+// Compression pays only on a link that is slower than the compressor, so each client's link is timed.
+
+/** In bytes per millisecond: about what gzip's fastest level takes in, less what it leaves to send. */
+const SLOW_LINK_RATE = 30_000;
+/** Less than this fits in the kernel's buffers, and says nothing about the link. */
+const LEAST_TIMED_BYTES = 2 * 1024 * 1024;
+const LEAST_BYTES = 1000;
+/** An export up to this size takes about a millisecond, which no link would notice. */
+const CHEAP_BYTES = 64 * 1024;
+
+/** Metadata this large shrinks tenfold in less time than a client takes to parse it. */
+const LARGE_DOCUMENT_BYTES = 32 * 1024;
+/** The main thread compresses no more than this at a time. */
+export const MOST_TO_PACK_AT_ONCE = 1024 * 1024;
+const SAMPLED_BYTES = 256;
+
+export const GZIP_OPTIONS = { level: 1 };
+
+const slowByAddress = new LRUCache<string, boolean>({ max: 10_000, ttl: 10 * 60_000 });
+
+const RAW_BYTES = "application/octet-stream";
+const TEXT = /^text\/|json|msgpack|xml/;
+const ALREADY_PACKED = /png|jpeg|zip|parquet|blosc|spreadsheetml/;
+
+export function recordTransfer(address: string | undefined, bytes: number, milliseconds: number): void {
+  if (address && bytes >= LEAST_TIMED_BYTES) slowByAddress.set(address, bytes / milliseconds < SLOW_LINK_RATE);
+}
+
+export type Coding = "blosc2" | "zstd" | "gzip";
+
+const OFFERS = Object.fromEntries(
+  ["blosc2", "zstd", "gzip"].map((name) => [name, new RegExp(`\\b${name}\\b(?!\\s*;\\s*q=0(\\.0*)?\\s*(,|$))`)]),
+) as Record<Coding, RegExp>;
+
+export function accepts(c: Context, coding: Coding): boolean {
+  return OFFERS[coding].test(c.req.header("accept-encoding") ?? "");
+}
+
+/** Whether to gzip. `length` is undefined for a body that is streamed. */
+export function shouldCompress(c: Context, mediaType: string, length: number | undefined, isExport: boolean): boolean {
+  if ((length ?? Number.POSITIVE_INFINITY) < LEAST_BYTES || ALREADY_PACKED.test(mediaType)) return false;
+  if (!accepts(c, "gzip")) return false;
+  const isText = TEXT.test(mediaType);
+  if (isExport && isText && length !== undefined && length <= CHEAP_BYTES) return true;
+  // Libraries offer all that they know. To name one coding is to ask for it.
+  if (isText && c.req.header("accept-encoding") === "gzip") return true;
+  const address = c.env.incoming?.socket.remoteAddress;
+  if (!address || /^(::ffff:)?127\.|^::1$/.test(address)) return false;
+  // Until a link has been timed, text is worth the risk and binary data is not.
+  return slowByAddress.get(address) ?? isText;
+}
+
+export function codingOfDocument(c: Context, mediaType: string, length: number, isPage: boolean): Coding | undefined {
+  const isWorthIt = shouldCompress(c, mediaType, length, false);
+  const isLarge = length >= LARGE_DOCUMENT_BYTES && length <= MOST_TO_PACK_AT_ONCE;
+  // Pages come one after another, so on a fast link their compression would show.
+  if (isLarge && (isWorthIt || !isPage) && accepts(c, "zstd")) return "zstd";
+  return isWorthIt ? "gzip" : undefined;
+}
+
+/** For an original file that is sent whole. A large one keeps its length, so that a download can show progress. */
+export function codingOfFile(c: Context, size: number): "blosc2" | "zstd" | undefined {
+  if (size <= CHEAP_BYTES || size > MOST_TO_PACK_AT_ONCE) return undefined;
+  return (["blosc2", "zstd"] as const).find((coding) => accepts(c, coding));
+}
+
+/** Blosc passes over zeros faster than any link, and many detector frames hold little else. */
+export function suitsBlosc(c: Context, mediaType: string, start: Uint8Array): boolean {
+  if (mediaType !== RAW_BYTES || start.length < MOST_TO_PACK_AT_ONCE || !accepts(c, "blosc2")) return false;
+  // An odd stride meets every byte of an item in turn.
+  const stride = Math.floor(start.length / SAMPLED_BYTES - 1) | 1;
+  let filled = 0;
+  for (let at = 0; at < SAMPLED_BYTES; at++) if (start[at * stride] !== 0) filled++;
+  return filled <= 2;
+}
+
+/** One frame. Tiled's client reads any number of Blosc frames in a row, but only one of Zstandard. */
+export async function pack(coding: "blosc2" | "zstd", bytes: Uint8Array): Promise<Uint8Array<ArrayBuffer>> {
+  const codec =
+    coding === "zstd"
+      ? (await import("numcodecs/zstd")).default.fromConfig({ id: "zstd", level: 1 })
+      : (await import("numcodecs/blosc")).default.fromConfig({
+          id: "blosc",
+          cname: "lz4",
+          clevel: 5,
+          shuffle: 1,
+          blocksize: 0,
+        });
+  return (await codec.encode(bytes)) as Uint8Array<ArrayBuffer>;
+}
+
+export function declareCoding(c: Context, coding: Coding): void {
+  c.header("Content-Encoding", coding);
+  c.header("Vary", "Accept-Encoding", { append: true });
+}
+
+/** For a body small enough to compress without holding up other requests. */
+export function gzipNow(c: Context, body: string | Uint8Array): Uint8Array<ArrayBuffer> {
+  declareCoding(c, "gzip");
+  return gzipSync(body, GZIP_OPTIONS);
+}

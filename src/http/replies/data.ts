@@ -1,0 +1,87 @@
+import type { Socket } from "node:net";
+import type { ReadRequest } from "../../reading/replies/replies.ts";
+import type { Selection } from "../../reading/selecting/selection.ts";
+import { type Reply, read } from "../../reading/workers/body.ts";
+import { isLent } from "../../reading/workers/pieces.ts";
+import type { Place } from "../../tree/tree.ts";
+import type { Context, Services } from "../context.ts";
+import { textParameter } from "../requests/parameters.ts";
+import { gzipNow, shouldCompress, suitsBlosc } from "./compression.ts";
+import { Transfer } from "./transfer.ts";
+
+export const FORMAT_PARAMETERS = {
+  format: "A media type or a short name such as `csv`. It beats the Accept header.",
+  filename: "Makes the reply an attachment of this name.",
+};
+
+const MOST_TO_GZIP_AT_ONCE = 64 * 1024;
+
+const departures = new WeakMap<Socket, AbortSignal>();
+
+/** Aborts when the client leaves. The requests of a connection share one, since each is costly to make. */
+export function departureOf(c: Context): AbortSignal {
+  const socket = c.env.incoming?.socket;
+  if (!socket) return c.req.raw.signal;
+  const known = departures.get(socket);
+  if (known) return known;
+  const controller = new AbortController();
+  if (socket.destroyed) controller.abort();
+  socket.once("close", () => controller.abort());
+  departures.set(socket, controller.signal);
+  return controller.signal;
+}
+
+/** Answers with a part of a node's data, in the format that the request asks for. */
+export async function sendData(c: Context, services: Services, place: Place, selection: Selection, format?: string) {
+  const target = await services.tree.targetOf(place, selection.container?.fields);
+  return sendRead(c, services, { target, selection, format });
+}
+
+/** Has a worker read or compute something, and answers with it. */
+export async function sendRead(c: Context, services: Services, wanted: Omit<ReadRequest, "maxBytes">) {
+  const request: ReadRequest = {
+    target: wanted.target,
+    selection: wanted.selection,
+    analysis: wanted.analysis,
+    format: wanted.format ?? textParameter(c, "format"),
+    accept: c.req.header("accept"),
+    ifNoneMatch: c.req.header("if-none-match"),
+    maxBytes: services.settings.responseBytesizeLimit,
+  };
+  const start = performance.now();
+  const reply = await read(services.pool, request, departureOf(c));
+  c.header("Server-Timing", `read;dur=${(performance.now() - start).toFixed(1)}`);
+  return sendReply(c, reply);
+}
+
+export function sendReply(c: Context, { mediaType, headers, etag, length, body }: Reply): Response {
+  for (const [name, value] of Object.entries(headers)) c.header(name, value);
+  if (etag) c.header("ETag", etag);
+  if (!body) return c.body(null, 304);
+  c.header("Content-Type", mediaType.startsWith("text/") ? `${mediaType}; charset=utf-8` : mediaType);
+  if (mediaType === "text/html")
+    c.header("Content-Security-Policy", "default-src 'none'; img-src data:; style-src 'unsafe-inline'");
+  const filename = textParameter(c, "filename");
+  if (filename) c.header("Content-Disposition", attachment(filename));
+
+  const compress = shouldCompress(c, mediaType, length, true);
+  const { whole } = body;
+  if (whole && compress && whole.length <= MOST_TO_GZIP_AT_ONCE) {
+    const packed = gzipNow(c, whole);
+    body.close();
+    return c.body(packed);
+  }
+  const coding = suitsBlosc(c, mediaType, body.start) ? "blosc2" : compress ? "gzip" : undefined;
+  if (whole && !coding && !isLent(whole)) return c.body(whole as Uint8Array<ArrayBuffer>);
+  if (!coding && length !== undefined) c.header("Content-Length", String(length));
+  c.env.transfer = new Transfer(body, coding);
+  return c.body(c.env.transfer.stream);
+}
+
+/** A Content-Disposition for any name. Tiled's client takes the quoted form, and browsers the encoded one. */
+export function attachment(filename: string): string {
+  const plain = filename.replace(/[^\x20-\x7e]|["\\/]/g, "_");
+  if (plain === filename) return `attachment; filename="${plain}"`;
+  const encoded = Array.from(Buffer.from(filename), (byte) => `%${byte.toString(16).padStart(2, "0")}`).join("");
+  return `attachment; filename="${plain}"; filename*=UTF-8''${encoded}`;
+}

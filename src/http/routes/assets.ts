@@ -1,0 +1,135 @@
+import { basename, isAbsolute, join } from "node:path";
+import { Readable } from "node:stream";
+import { sourceOf } from "../../catalog/sources.ts";
+import { BeamtileError, badRequest, notFound } from "../../model/errors.ts";
+import { etagOf, isCurrent } from "../../reading/replies/etag.ts";
+import { isWithin } from "../../reading/sources/confinement.ts";
+import { filesBelow, type OpenFile, openOriginal, type Permit } from "../../reading/sources/original-files.ts";
+import { pathOfUri } from "../../reading/sources/source-ref.ts";
+import type { Place } from "../../tree/tree.ts";
+import type { Context, Services } from "../context.ts";
+import { codingOfFile, declareCoding, pack } from "../replies/compression.ts";
+import { attachment } from "../replies/data.ts";
+import { sendDocument } from "../replies/documents.ts";
+import { integerParameter, required, textParameter } from "../requests/parameters.ts";
+import { API } from "../requests/urls.ts";
+import { locate, type Route } from "../route.ts";
+
+const id = "The asset's id, from the node's data sources.";
+
+const OUTSIDE_ASSET = "relative_path must lie inside the asset.";
+
+export function assetRoutes(services: Services): Route[] {
+  return [
+    {
+      methods: ["GET"],
+      path: `${API}/asset/bytes/*`,
+      scopes: ["read:data"],
+      summary: "An original file, or a range of its bytes.",
+      parameters: { id, relative_path: "For an asset that is a folder, a file from its manifest." },
+      async handle(c) {
+        const { path, isDirectory, permit } = await assetOf(c, services);
+        const inner = textParameter(c, "relative_path");
+        if (isDirectory !== (inner !== undefined)) {
+          throw badRequest(`This asset is ${isDirectory ? "a folder: give" : "a file: give no"} relative_path.`);
+        }
+        const file = inner === undefined ? path : join(path, inner);
+        if (inner !== undefined && (isAbsolute(inner) || inner.includes("\0") || !isWithin(path, file))) {
+          throw badRequest(OUTSIDE_ASSET);
+        }
+        return sendFile(c, await openOriginal(isDirectory ? keptInside(path, permit) : permit, file), basename(file));
+      },
+    },
+    {
+      methods: ["GET"],
+      path: `${API}/asset/manifest/*`,
+      scopes: ["read:data"],
+      summary: "The files in an asset that is a folder.",
+      parameters: { id },
+      async handle(c) {
+        const { path, isDirectory, permit } = await assetOf(c, services);
+        if (!isDirectory) throw badRequest("This asset is a file, so it has no manifest.");
+        return sendDocument(c, { manifest: await filesBelow(permit, path) });
+      },
+    },
+  ];
+}
+
+/** A link in a folder is not followed out of it. */
+function keptInside(folder: string, permit: Permit): Permit {
+  return async (path) => {
+    const real = await permit(path);
+    if (!isWithin(await permit(folder), real)) throw badRequest(OUTSIDE_ASSET);
+    return real;
+  };
+}
+
+async function assetOf(c: Context, services: Services) {
+  const wanted = required("id", integerParameter(c, "id"));
+  const place = await locate(c, services);
+  const { mount, node, inside } = place;
+  requireRawAssets(services);
+  const source = inside.length === 0 ? await sourceOf(mount.catalog.reader, node.id) : undefined;
+  const asset = source?.assets.find((each) => each.id === wanted);
+  if (!asset) throw notFound(`The node has no asset with id ${wanted}.`);
+  if (!c.get("query").has("relative_path")) await services.writer.data.completeFiles(place);
+  return { path: pathOfUri(asset.uri), isDirectory: asset.isDirectory, permit: permitAt(place, services) };
+}
+
+/** A node's file may have become a link, or its folder may hold one, to a file that is hidden from the caller. */
+export function permitAt({ view }: Place, { confinement }: Services): Permit {
+  return async (path) => {
+    const real = confinement.confine(path);
+    await view?.files.requireReadable(view, real, path);
+    return real;
+  };
+}
+
+export function requireRawAssets({ settings }: Services): void {
+  if (!settings.exposeRawAssets) throw new BeamtileError("forbidden", "This server does not give out original files.");
+}
+
+async function sendFile(c: Context, { file, stats }: OpenFile, name: string): Promise<Response> {
+  let isStreaming = false;
+  try {
+    const etag = etagOf(`${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`);
+    c.header("ETag", etag);
+    // With Last-Modified alone, a proxy could keep the file for callers who may not read it.
+    c.header("Cache-Control", "private, no-cache");
+    if (isCurrent(c.req.header("if-none-match"), etag)) return c.body(null, 304);
+    const range = (c.req.header("if-range") ?? etag) === etag ? rangeOf(c, stats.size) : undefined;
+    const { start, end } = range ?? { start: 0, end: stats.size - 1 };
+    if (range) c.header("Content-Range", `bytes ${start}-${end}/${stats.size}`);
+    c.header("Accept-Ranges", "bytes");
+    c.header("Content-Type", "application/octet-stream");
+    c.header("Content-Disposition", attachment(name));
+    c.header("Last-Modified", stats.mtime.toUTCString());
+    const coding = range || c.req.method === "HEAD" ? undefined : codingOfFile(c, stats.size);
+    if (coding) {
+      const packed = await pack(coding, await file.readFile());
+      declareCoding(c, coding);
+      // Sent in chunks, since Tiled's client would take a Content-Length for the file's own.
+      c.header("Transfer-Encoding", "chunked");
+      return c.body(new Blob([packed]).stream());
+    }
+    c.header("Content-Length", String(end - start + 1));
+    if (stats.size === 0 || c.req.method === "HEAD") return c.body(null, range ? 206 : 200);
+    isStreaming = true;
+    const bytes = file.createReadStream({ start, end, highWaterMark: 1024 * 1024 });
+    const stream = Readable.toWeb(bytes, { strategy: { highWaterMark: 1 } });
+    return c.body(stream as ReadableStream, range ? 206 : 200);
+  } finally {
+    if (!isStreaming) await file.close();
+  }
+}
+
+/** The one range that the request asks for. HTTP lets a server ignore a header that asks for several. */
+function rangeOf(c: Context, size: number): { start: number; end: number } | undefined {
+  const [, first, last] = /^bytes=(\d*)-(\d*)$/.exec(c.req.header("range") ?? "") ?? [];
+  if (!first && !last) return undefined;
+  const start = first ? Number(first) : Math.max(0, size - Number(last));
+  const end = first && last ? Math.min(Number(last), size - 1) : size - 1;
+  if (start <= end) return { start, end };
+  c.header("Content-Range", `bytes */${size}`);
+  throw new BeamtileError("bad-range", `The range lies outside the file, which has ${size} bytes.`);
+}

@@ -1,0 +1,37 @@
+import { setTimeout } from "node:timers/promises";
+import { sql } from "drizzle-orm";
+import type { Session } from "../../catalog/database.ts";
+import { BeamtileError } from "../../model/errors.ts";
+import type { Services } from "../context.ts";
+import type { Route } from "../route.ts";
+
+const PATIENCE_MS = 2000;
+
+export function healthRoutes(services: Services): Route[] {
+  return [
+    {
+      methods: ["GET"],
+      path: "/healthz",
+      scopes: [],
+      summary: "Whether the server is up.",
+      handle: (c) => c.json({ status: "ready" }),
+    },
+    {
+      methods: ["GET"],
+      path: "/readyz",
+      scopes: [],
+      summary: "Whether the server should be sent requests: its databases answer, and it is not stopping.",
+      async handle(c) {
+        if (services.load.isDraining) throw new BeamtileError("unavailable", "The server is stopping.");
+        if (!(await databasesAnswer(services))) throw new BeamtileError("unavailable", "A database does not answer.");
+        return c.json({ status: "ready" });
+      },
+    },
+  ];
+}
+
+export async function databasesAnswer({ tree, logins }: Services): Promise<boolean> {
+  const sessions: Session[] = [...tree.mounts.map(({ catalog }) => catalog.reader), ...(logins ? [logins.reader] : [])];
+  const asking = Promise.all(sessions.map((session) => session.query(sql`select 1`)));
+  return Promise.race([asking.then(Boolean, () => false), setTimeout(PATIENCE_MS, false, { ref: false })]);
+}

@@ -1,0 +1,70 @@
+import { access } from "node:fs/promises";
+import { basename } from "node:path";
+import { BeamtileError, badRequest, notFound } from "../../model/errors.ts";
+import { JsonText } from "../../model/json-write.ts";
+import { asFound, isRegistered } from "../../reading/registered/registration.ts";
+import { inCatalog } from "../../writing/writer.ts";
+import type { Services } from "../context.ts";
+import { sendDocument } from "../replies/documents.ts";
+import { flagParameter, integerParameter, integersParameter, jsonBody, required } from "../requests/parameters.ts";
+import { API } from "../requests/urls.ts";
+import { locate, type Route } from "../route.ts";
+import { requests } from "./node-writes.ts";
+
+export function sourceWriteRoutes(services: Services): Route[] {
+  const { sources } = services.writer;
+  return [
+    {
+      methods: ["GET"],
+      path: `${API}/data_source/*`,
+      scopes: ["read:metadata", "read:data"],
+      summary: "The structure that a registered node's files have now, which may not be the one that was registered.",
+      async handle(c) {
+        const place = inCatalog(await locate(c, services));
+        const target = place.node.sourceVersion > 0 ? await services.tree.targetOf(place) : undefined;
+        if (!target || !isRegistered(target.source)) throw notFound("The node has no registered files.");
+        for (const path of target.source.paths) {
+          await access(services.confinement.confine(path)).catch(() => {
+            throw new BeamtileError("gone", `${basename(path)} is not there.`);
+          });
+        }
+        const { family } = place.node;
+        const found =
+          family === "bytes" ? undefined : await services.pool.run("describe", [asFound(target, target.source)]);
+        return sendDocument(c, { structure_family: family, structure: new JsonText(found?.structure ?? "null") });
+      },
+    },
+    {
+      methods: ["PUT"],
+      path: `${API}/data_source/*`,
+      scopes: ["write:metadata", "register"],
+      summary: "Replaces the structure and parameters of a registered data source, and adds to its assets.",
+      parameters: {
+        patch_offset: "Where the array's new part starts, for subscribers.",
+        patch_shape: "That part's shape.",
+      },
+      async handle(c) {
+        const [offset, shape] = [integersParameter(c, "patch_offset"), integersParameter(c, "patch_shape")];
+        if (!offset !== !shape) throw badRequest("patch_shape and patch_offset go together: give both or neither.");
+        const place = inCatalog(await locate(c, services));
+        const request = (await requests()).parseSourceUpdate(await jsonBody(c));
+        await sources.update(place, request, offset && shape ? { offset, shape } : null);
+        return sendDocument(c, null);
+      },
+    },
+    {
+      methods: ["DELETE"],
+      path: `${API}/asset/*`,
+      scopes: ["delete:node"],
+      summary: "Takes an asset from a node. A registered file stays on the disk.",
+      parameters: { id: "The asset's id.", external_only: "With `false`, uploaded data may be deleted." },
+      async handle(c) {
+        if (!services.settings.exposeRawAssets)
+          throw new BeamtileError("forbidden", "This server does not allow deleting assets.");
+        const id = required("id", integerParameter(c, "id"));
+        const place = inCatalog(await locate(c, services));
+        return sendDocument(c, await sources.deleteAsset(place, id, flagParameter(c, "external_only", true)));
+      },
+    },
+  ];
+}

@@ -1,0 +1,134 @@
+import { blockShapeOf, blocksOf, shapeOfBox } from "../../model/box.ts";
+import { sizeOf } from "../../model/dtype.ts";
+import { isBeamtileError, messageOf, unreadable } from "../../model/errors.ts";
+import { stringifyJson } from "../../model/json-write.ts";
+import type { AnyNode, ArrayNode, Output, WriteOptions } from "../../plugin/index.ts";
+import { type AnalysisRequest, analyse } from "../analysis/analysis.ts";
+import type { Registry } from "../plugins/registry.ts";
+import { type Selection, select } from "../selecting/selection.ts";
+import { SizeLimit } from "../selecting/size-limit.ts";
+import type { Lease } from "../sources/lease.ts";
+import type { Target } from "../target.ts";
+import { allocatePiece, type Piece, packPieces, releasePiece } from "../workers/pieces.ts";
+import { etagOf, isCurrent } from "./etag.ts";
+import { type Format, negotiate, type WantedFormat } from "./negotiation.ts";
+
+/** Files are checked as a read begins. One that is over this soon is not worth a second look. */
+const QUICK_MS = 2;
+const RAW_BYTES = "application/octet-stream";
+const MAX_HASHED_BYTES = 1024 * 1024;
+
+export interface ReadRequest extends WantedFormat {
+  target: Target;
+  selection: Selection;
+  /** Answers with the result of this analysis of the node, in place of a selection. */
+  analysis?: AnalysisRequest | undefined;
+  maxBytes: number;
+  ifNoneMatch?: string | undefined;
+}
+
+export interface ReplyStart {
+  mediaType: string;
+  headers: Record<string, string>;
+  etag: string | undefined;
+  /** Of the whole body, if it is known beforehand. */
+  length: number | undefined;
+  /** Absent if the client's copy is current. */
+  first: Piece | undefined;
+}
+
+export type Pieces = AsyncGenerator<Piece, void>;
+
+/** Does all that can refuse a request, and makes the first piece, so that a failure still has a status to carry it. */
+export async function startReply(
+  registry: Registry,
+  lease: Lease,
+  request: ReadRequest,
+): Promise<[ReplyStart, Pieces?]> {
+  const began = performance.now();
+  const { target, selection, analysis } = request;
+  const limit = new SizeLimit(request.maxBytes);
+  const selected = analysis
+    ? { ...(await analyse(registry, lease, target, analysis, request)), headers: {} }
+    : await selectPart(registry, await lease.findAny(target), request, limit);
+  const { format, headers } = selected;
+  const node = limit.apply(selected.node);
+  const start = (first?: Piece, length?: number) => ({ mediaType: format.mediaType, headers, etag, length, first });
+
+  // A container's export may come to read other files, through links, and an analysis may use anything.
+  const version = node.family === "container" || analysis ? undefined : lease.version;
+  const identity = [
+    version,
+    target.source?.id,
+    target.inside,
+    target.annotations,
+    registry.analysisDefaults,
+    selection,
+    format.mediaType,
+    format.parameters,
+  ];
+  let etag = version && etagOf(stringifyJson(identity));
+  if (isCurrent(request.ifNoneMatch, etag)) return [start()];
+
+  const isRaw = node.family === "array" && format.mediaType === RAW_BYTES && format.part.spec === undefined;
+  const pieces = isRaw ? rawPieces(node) : packPieces(serialize(format, node, target.keys.at(-1) ?? "root"));
+  const first = (await pieces.next()).value as Piece;
+  if (!first.isLast || performance.now() - began > QUICK_MS) await requireIntact(lease, first, pieces);
+  if (!first.isLast) return [start(first, isRaw ? sizeOf(node.shape) * node.dtype.itemsize : undefined), pieces];
+  await pieces.return();
+  if (!etag && first.bytes.length <= MAX_HASHED_BYTES) etag = etagOf(first.bytes);
+  if (!isCurrent(request.ifNoneMatch, etag)) return [start(first, first.bytes.length)];
+  releasePiece(first.bytes);
+  return [start()];
+}
+
+/** Lets a piece pass only if the files that it came from have not been replaced or written over meanwhile. */
+export async function requireIntact(lease: Lease, piece: Piece, rest: Pieces): Promise<void> {
+  try {
+    lease.requireIntact();
+  } catch (error) {
+    releasePiece(piece.bytes);
+    await rest.return();
+    throw error;
+  }
+}
+
+async function selectPart(registry: Registry, whole: AnyNode, request: ReadRequest, limit: SizeLimit) {
+  const { node, headers } = await select(whole, request.selection, limit);
+  return { node, headers, format: negotiate(registry, whole, request) };
+}
+
+/** The adapter writes straight into the memory that the socket sends. */
+async function* rawPieces(node: ArrayNode): Pieces {
+  const { itemsize } = node.dtype;
+  let left = sizeOf(node.shape) * itemsize;
+  if (left === 0) return yield { bytes: new Uint8Array(), isLast: true };
+  for (const box of blocksOf(node.shape, blockShapeOf(node.shape, itemsize))) {
+    const bytes = allocatePiece(sizeOf(shapeOfBox(box)) * itemsize);
+    try {
+      await node.read(box, bytes);
+    } catch (error) {
+      releasePiece(bytes);
+      throw error;
+    }
+    left -= bytes.length;
+    yield { bytes, isLast: left === 0 };
+  }
+}
+
+async function* serialize(
+  { plugin, part, mediaType, parameters }: Format,
+  node: AnyNode,
+  name: string,
+): AsyncGenerator<Output> {
+  // Negotiation has matched the serializer to the node's family.
+  const write = part.write as (node: AnyNode, options: WriteOptions) => ReturnType<typeof part.write>;
+  try {
+    const output = await write.call(part, node, { mediaType, parameters, name });
+    if (typeof output === "string" || output instanceof Uint8Array) yield output;
+    else yield* output;
+  } catch (error) {
+    if (isBeamtileError(error)) throw error;
+    throw unreadable(`The ${mediaType} serializer of ${plugin} cannot write this node: ${messageOf(error)}`, error);
+  }
+}

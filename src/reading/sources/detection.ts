@@ -1,0 +1,91 @@
+import { basename } from "node:path";
+import { constants, gunzipSync } from "node:zlib";
+import { messageOf, unreadable } from "../../model/errors.ts";
+import { type FileSample, OpenFile } from "../../plugin/index.ts";
+import type { Registry } from "../plugins/registry.ts";
+
+const HEAD_BYTES = 8192;
+
+export interface Detection {
+  mediaType: string | undefined;
+  /** The name without its recognised extension. */
+  stem: string;
+}
+
+/** A file's media type: by its extension, then its content, then the user's hooks. */
+export async function detect(registry: Registry, path: string): Promise<Detection> {
+  const name = basename(path);
+  const byName = detectByName(registry, name);
+  let mediaType = byName.mediaType;
+  if (!byName.isUsers) mediaType = detectByContent(registry, path, mediaType) ?? mediaType;
+  for (const { plugin, part: hook } of registry.mediaTypeHooks.toReversed()) {
+    try {
+      mediaType = (await hook(path, mediaType)) ?? mediaType;
+    } catch (error) {
+      throw unreadable(`The media type hook of ${plugin} failed: ${messageOf(error)}`, error);
+    }
+  }
+  return { mediaType, stem: byName.stem };
+}
+
+function detectByName(registry: Registry, name: string): Detection & { isUsers: boolean } {
+  const users = Object.entries(registry.extensions).map(([extension, mediaType]) => ({
+    extension,
+    mediaType,
+    isUsers: true,
+  }));
+  const adapters = registry.adapters.flatMap(({ part: { extensions = [], mediaType } }) =>
+    extensions.map((extension) => ({ extension, mediaType, isUsers: false })),
+  );
+  const lower = name.toLowerCase();
+  let best = { mediaType: undefined as string | undefined, stem: name, isUsers: false };
+  for (const { extension, mediaType, isUsers } of [...users, ...adapters]) {
+    const gzipped = lower.endsWith(`${extension}.gz`) && registry.adapterFor(mediaType)?.part.gzip;
+    const stem = name.slice(0, -extension.length - (gzipped ? ".gz".length : 0));
+    const matches = gzipped || lower.endsWith(extension.toLowerCase());
+    if (matches && stem !== "" && stem.length < best.stem.length) best = { mediaType, stem, isUsers };
+  }
+  return best;
+}
+
+function detectByContent(registry: Registry, path: string, found: string | undefined): string | undefined {
+  const candidates = registry.adapters.filter(
+    ({ part }) =>
+      part.recognises && (found === undefined || part.refines?.includes(found)) && (part.gzip || !isGzipped(path)),
+  );
+  if (candidates.length === 0) return undefined;
+  const sample = sampleOf(path);
+  return candidates.find(({ plugin, part }) => {
+    try {
+      return part.recognises?.(sample);
+    } catch (error) {
+      throw unreadable(
+        `The ${part.mediaType} adapter of ${plugin} failed to look at the file: ${messageOf(error)}`,
+        error,
+      );
+    }
+  })?.part.mediaType;
+}
+
+function isGzipped(path: string): boolean {
+  return /\.gz$/i.test(path);
+}
+
+function sampleOf(path: string): FileSample {
+  const file = new OpenFile(path);
+  try {
+    const head = file.read(0, Math.min(file.size, HEAD_BYTES));
+    return { path, head: isGzipped(path) ? gunzipHead(head) : head };
+  } finally {
+    file.close();
+  }
+}
+
+function gunzipHead(head: Uint8Array): Uint8Array {
+  try {
+    return gunzipSync(head, { finishFlush: constants.Z_SYNC_FLUSH }).subarray(0, HEAD_BYTES);
+  } catch {
+    // Browsers unpack downloads and keep the name.
+    return head;
+  }
+}
