@@ -7,6 +7,9 @@ import { readYaml } from "./yaml.ts";
 /** Lists that several files of a folder may each add to. */
 const SHARED_LISTS = ["allow_origins", "plugins", "specs", "trees"];
 
+/** Its keys may be spread over files, so that secrets can have a file of their own. */
+const SHARED_SECTION = "authentication";
+
 /** The top-level keys of a config file, or of each YAML file in a folder. */
 export function readConfigFiles(path: string, warn: (message: string) => void): Map<string, Entry> {
   const keys = new Map<string, Entry>();
@@ -14,15 +17,21 @@ export function readConfigFiles(path: string, warn: (message: string) => void): 
     const { value, origin } = readYaml(file, warn);
     if (value === null) continue;
     if (!(value instanceof Map)) throw invalid(`${placeOf(origin)}: A config is made of lines like "key: value".`);
-    for (const [key, entry] of value) {
-      const earlier = keys.get(key);
-      if (!earlier) keys.set(key, entry);
-      else if (SHARED_LISTS.includes(key) && Array.isArray(earlier.value) && Array.isArray(entry.value)) {
-        earlier.value.push(...entry.value);
-      } else throw invalid(`${placeOf(entry.origin)}: ${key}: This is already set at ${placeOf(earlier.origin)}.`);
-    }
+    addKeys(keys, value);
   }
   return keys;
+}
+
+function addKeys(keys: Map<string, Entry>, more: Map<string, Entry>, prefix = ""): void {
+  for (const [key, entry] of more) {
+    const [path, earlier] = [prefix + key, keys.get(key)];
+    if (!earlier) keys.set(key, entry);
+    else if (SHARED_LISTS.includes(path) && Array.isArray(earlier.value) && Array.isArray(entry.value)) {
+      earlier.value.push(...entry.value);
+    } else if (path === SHARED_SECTION && earlier.value instanceof Map && entry.value instanceof Map) {
+      addKeys(earlier.value, entry.value, `${path}.`);
+    } else throw invalid(`${placeOf(entry.origin)}: ${path}: This is already set at ${placeOf(earlier.origin)}.`);
+  }
 }
 
 function filesAt(path: string): string[] {

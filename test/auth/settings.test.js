@@ -1,4 +1,3 @@
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { expect, test, vi } from "vitest";
@@ -52,16 +51,6 @@ test("SIGHUP rotates the keys with no failed request, and a bad reload keeps the
     401, 401, 200,
   ]);
   for (const secret of [OLD, NEW, "api_key="]) expect(running.output()).not.toContain(secret);
-});
-
-test("the facility's config in the docs is a valid one", async () => {
-  const page = readFileSync(new URL("../../docs/security.md", import.meta.url), "utf8");
-  const [, config] = /## A facility's config\n.*?```yaml\n(.*?)```/s.exec(page);
-  const folder = temporaryFolder({ "archive/.keep": "", "ca.pem": "", "proposals.yml": "embargo: forever" });
-  const local = config.replaceAll("/etc/beamtile", folder).replace("/archive", `${folder}/archive`);
-  writeFiles(folder, { "config.yml": local });
-  const env = { DATABASE_PASSWORD: "a", OIDC_SECRET: "b", LDAP_PASSWORD: "c" };
-  expect(await beamtile(`admin check-config ${folder}/config.yml`, env)).toMatchObject({ code: 0, stderr: "" });
 });
 
 test("--scalable refuses what servers could not share", async () => {

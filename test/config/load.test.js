@@ -189,6 +189,16 @@ test("the files of a folder add to lists, and may not repeat other keys", async 
   expect(error).toBe("c.yml:2: catalog: This is already set at a.yml:1.");
 });
 
+test("the keys of authentication may be in several files, but each in only one", async () => {
+  const files = {
+    "a.yml": `${CATALOG}authentication: {allow_anonymous_access: true}`,
+    "b.yml": "authentication:\n  single_user_api_key: hush",
+  };
+  expect(await load(undefined, { files })).toMatchObject({ public: true, apiKey: "hush" });
+  const { error } = await load(undefined, { files: { ...files, "c.yml": files["b.yml"] } });
+  expect(error).toBe("c.yml:2: authentication.single_user_api_key: This is already set at b.yml:2.");
+});
+
 describe("as users save it", () => {
   const text = `# Été\n${CATALOG}  metadata: {title: Ångström}\n`;
   test.each([

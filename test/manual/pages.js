@@ -6,10 +6,22 @@ const docs = readdirSync(join(ROOT, "docs"), { recursive: true }).filter((name) 
 
 /** The text of each page, by its path from the top of the repository. */
 export const PAGES = Object.fromEntries(
-  ["README.md", ...docs.map((name) => `docs/${name}`)].map((path) => [path, readFileSync(join(ROOT, path), "utf8")]),
+  ["README.md", "CONTRIBUTING.md", ...docs.map((name) => `docs/${name}`)].map((path) => [
+    path,
+    readFileSync(join(ROOT, path), "utf8"),
+  ]),
 );
 
-/** The fenced examples of a page that are in some language. */
-export function examplesOf(path, language) {
-  return Array.from(PAGES[path].matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, "gms")), ([, code]) => code);
+/** Every fenced block of the manual. */
+export const BLOCKS = Object.entries(PAGES).flatMap(([page, text]) =>
+  Array.from(text.matchAll(/^ *```\w*\n(.*?)^ *```$/gms), ([, code]) => ({ page, code })),
+);
+
+/** Finds a block by a name like `http: array/full`: its page, and some text that no other block there has. */
+export function blockNamed(name) {
+  const [, stem, text] = /^(\S+): (.+)$/.exec(name);
+  const pages = [`${stem}.md`, `docs/${stem}.md`];
+  const found = BLOCKS.filter(({ page, code }) => pages.includes(page) && code.includes(text));
+  if (found.length !== 1) throw new Error(`${found.length} blocks of the manual go by "${name}".`);
+  return found[0];
 }

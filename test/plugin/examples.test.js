@@ -150,19 +150,15 @@ describe("the repository's config.yml", () => {
   });
 });
 
-test("an npm package of several files loads, and so does the guide's first plugin", async () => {
-  const [, guide] = /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/plugins.md"), "utf8"));
+test("an npm package of several files loads", async () => {
   const cwd = temporaryFolder({
-    "counts.ts": guide,
-    "data/a.counts": "1 2\n3",
     "data/b.lab": "?",
     "node_modules/lab/package.json": '{"name": "lab", "type": "module", "exports": "./index.js"}',
     "node_modules/lab/index.js": 'export { default } from "./plugin.js";',
     "node_modules/lab/plugin.js": `import { array } from "beamtile/plugin";
       export default { name: "lab", adapters: [{ mediaType: "a/b", extensions: [".lab"], open: () => array([4]) }] };`,
   });
-  const args = ["directory", "data", "--plugin", "lab", "--plugin", "counts.ts"];
+  const args = ["directory", "data", "--plugin", "lab"];
   const server = await serveByCommand(args, { cwd, env: { XDG_CACHE_HOME: cwd }, ready: /complete/ });
-  expect(await server.json("array/full/a?format=json")).toEqual([1, 2, 3]);
   expect(await server.json("array/full/b?format=json")).toEqual([4]);
 });

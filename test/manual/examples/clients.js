@@ -1,0 +1,116 @@
+import { join } from "node:path";
+import * as beamtile from "beamtile/client";
+import { expect } from "vitest";
+import { WebSocket } from "ws";
+import { PYTHON } from "../../../scripts/lib/python.js";
+import { writeFiles } from "../../support/folders.js";
+import { API_KEY } from "../../support/server.js";
+import { DEMO_FOLDER, demoServer, machineFor } from "./demo.js";
+import { evaluate, eventually } from "./machine.js";
+import { testExamples } from "./register.js";
+
+const PYTHON_GIVENS = `
+import numpy, pyarrow, queue, time, xarray
+from bluesky import RunEngine
+from bluesky.plans import scan
+from ophyd.sim import det, motor
+RE = RunEngine(context_managers=[])
+first_frames = more_frames = numpy.ones((2, 3, 3))
+rows = pyarrow.table({"x": [1.5]})
+schema = rows.schema
+updates = queue.Queue()
+def on_update(update): updates.put(update)
+wind = numpy.arange(48.0).reshape(2, 2, 12)
+xarray.Dataset({"u": (("time", "y", "x"), wind)}).to_netcdf("${DEMO_FOLDER}/era5.nc")`;
+
+// In one process, since Python takes seconds to import these packages.
+testExamples(
+  "Python",
+  {
+    readme: "README: from_uri",
+    search: "runs: FullText",
+    spectrum: "runs: .index(4)",
+    writing: "writing: from_uri",
+    stream: "streams: add_callback",
+    bluesky: "bluesky: import TiledWriter",
+    netcdf: "formats/hdf5: era5",
+  },
+  async ({ readme, search, spectrum, writing, stream, bluesky, netcdf }) => {
+    const machine = machineFor(await demoServer(), { '"scan/frames"': '"run1/frames"' });
+    const script = [
+      PYTHON_GIVENS,
+      readme,
+      search,
+      spectrum,
+      writing.replace("/archive/r1.nxs", join(DEMO_FOLDER, "runs/DEMO00000101.nxs")),
+      "assert (frames.shape, len(log.read())) == ((4, 3, 3), 1)",
+      stream,
+      "assert updates.get(timeout=60).sequence == 1",
+      "subscription.disconnect()",
+      bluesky,
+      "assert len(run['primary'].read()['det']) == 21",
+      "while 'era5' not in client: time.sleep(0.05)",
+      netcdf,
+      "assert (dataset['u'].values == wind).all()",
+    ];
+    const printed = await machine.save({ "examples.py": script.join("\n") }).run(`"${PYTHON}" examples.py`);
+    expect(printed).toMatch(/^Simulated nickel film.*th=2\.3\n\[[\d\s]+\]\n\s+Qz\s+R\b/);
+  },
+);
+
+testExamples(
+  "JavaScript",
+  {
+    reading: "client: fromUri",
+    writing: "client: createContainer",
+    selecting: "client: log.select",
+    following: "client: frames.subscribe",
+    stream: "streams: frames.subscribe",
+  },
+  async ({ reading, writing, selecting, following, stream }) => {
+    const machine = machineFor(await demoServer());
+    const pixels = new Uint16Array(512 * 512);
+    const drawn = [];
+    const givens = {
+      ...beamtile,
+      fromUri: (url, options) => beamtile.fromUri(url, { WebSocket, ...options }),
+      apiKey: API_KEY,
+      pixels,
+      more: pixels,
+      signal: AbortSignal.timeout(60_000),
+      draw: (first, array) => drawn.push(array?.shape ?? first.type),
+    };
+    const outcome = "return { latest, shape, frames, matches };";
+    const code = [reading, writing, selecting, "await frames.closeStream();", following, stream, outcome].join("\n");
+    const { latest, ...others } = await evaluate(machine.localise(code), givens);
+    expect(latest.map(([key]) => key)).toEqual(["DEMO00000103", "DEMO00000102", "DEMO00000101"]);
+    expect(others).toMatchObject({ shape: [32, 10], frames: { shape: [2, 512, 512] }, matches: 1 });
+    expect(drawn).toEqual([[1, 512, 512], [1, 512, 512], "array-data", "array-data"]);
+  },
+);
+
+testExamples(
+  "curl",
+  {
+    slice: "http: array/full",
+    analyses: "analyses: analysis/fit",
+    fit: "scans: analysis/fit",
+    rows: "formats/tables: where=",
+  },
+  async ({ slice, analyses, fit, rows }) => {
+    const machine = machineFor(await demoServer());
+    expect(JSON.parse(await machine.run(slice))).toHaveLength(5);
+    expect(await machine.run(analyses)).toMatch(/"reflectivity".*"x0".*period,det_counts/s);
+    // The simulated peak is at 0.12 mm.
+    expect(JSON.parse(await machine.run(fit)).values.x0).toBeCloseTo(0.12, 1);
+    expect(await machine.run(rows)).toBe("number\n1\n4\n");
+  },
+);
+
+testExamples("the metadata of a stack with gaps", { reply: "formats/arrays: gaps" }, async ({ reply }) => {
+  const server = await demoServer();
+  const frame = Buffer.from(await (await server.request("array/full/cooldown/time (s)?format=npy")).arrayBuffer());
+  writeFiles(DEMO_FOLDER, Object.fromEntries([1, 2, 4, 8].map((number) => [`stack/frame_${number}.npy`, frame])));
+  const stack = async () => (await (await server.request("metadata/stack/frame_")).json()).data?.attributes.metadata;
+  await eventually(stack).toMatchObject(JSON.parse(reply));
+});
