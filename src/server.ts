@@ -1,5 +1,10 @@
 import { hash } from "node:crypto";
 import { resolve } from "node:path";
+import { startAuthentication } from "./assembly/authentication.ts";
+import { bucketsOf, foldersOf, readableFoldersOf, withWritableFolder } from "./assembly/folders.ts";
+import { PluginLife } from "./assembly/plugin-life.ts";
+import { fingerprintOf, pluginSetupOf } from "./assembly/plugin-setup.ts";
+import { checkTrees, indexingRulesOf, openTrees } from "./assembly/trees.ts";
 import { Access } from "./auth/access/access.ts";
 import { newSecret } from "./auth/secrets.ts";
 import { Audience } from "./events/audience.ts";
@@ -12,23 +17,11 @@ import { Load } from "./http/requests/load.ts";
 import { Sockets } from "./http/sockets/sockets.ts";
 import { IndexingDuty } from "./indexing/duty.ts";
 import { countAllFiles, type FileCounts } from "./indexing/report.ts";
-import { startAuthentication } from "./logins.ts";
 import { invalid } from "./model/errors.ts";
 import type { Log } from "./model/log.ts";
-import {
-  bucketsOf,
-  checkTrees,
-  foldersOf,
-  indexingRulesOf,
-  openTrees,
-  readableFoldersOf,
-  withWritableFolder,
-} from "./mounts.ts";
 import type { ServerOptions } from "./options.ts";
 import { VERSION } from "./package.ts";
 import type { ServerHandle } from "./plugin/index.ts";
-import { PluginLife } from "./plugin-life.ts";
-import { fingerprintOf, pluginSetupOf } from "./plugins.ts";
 import { requireDistinct } from "./reading/buckets/bucket.ts";
 import { Registry } from "./reading/plugins/registry.ts";
 import { Confinement } from "./reading/sources/confinement.ts";
@@ -134,7 +127,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
   const eachIndexer = <Result>(use: (indexer: IndexingDuty) => Result) => [...indexers.values()].map(use);
   onClose(() => Promise.all([...eachIndexer((indexer) => indexer.stop()), pool.close()]));
 
-  const storages = new Storages(new Map(trees.map((tree) => [tree, foldersOf(tree)])), pool, log);
+  const storages = new Storages(new Map(trees.map((tree) => [tree, foldersOf(tree.options)])), pool, log);
   onClose(() => storages.close());
   const writer = new Writer(new SpecRules(registry, options), storages, registry, pool);
   const tree = new Tree(trees, pool, access);

@@ -1,9 +1,8 @@
 import { execFileSync } from "node:child_process";
-import { once } from "node:events";
 import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
-import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
+import { freePort } from "./ports.js";
 import { installSystemPackages } from "./system.js";
 
 const DEBIAN_FOLDER = "/usr/lib/postgresql";
@@ -16,14 +15,6 @@ function findPrograms() {
     ...process.env.PATH.split(delimiter),
   ];
   return folders.find((folder) => existsSync(join(folder, "initdb")));
-}
-
-export async function freePort() {
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address();
-  await once(probe.close(), "close");
-  return port;
 }
 
 /** Starts a throwaway PostgreSQL on loopback, installing it first if need be. */

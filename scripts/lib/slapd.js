@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
-import { freePort } from "./postgres.js";
+import { freePort } from "./ports.js";
 import { findOnPath, installSystemPackages } from "./system.js";
 
 export function ensureSlapd() {

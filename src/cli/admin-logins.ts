@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { ApiRequest } from "../client/transport.ts";
+import type { ApiRequest } from "../client/requests/transport.ts";
 import { invalid } from "../model/errors.ts";
 import { addKeyCommands, printJson, type ServerFlags, serverCommand, withServer } from "./accounts.ts";
 

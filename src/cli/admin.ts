@@ -15,8 +15,8 @@ export function addAdminCommands(program: Command): void {
 async function checkConfig(path: string | undefined): Promise<void> {
   const config = configPath(path);
   const options = await settingsOf({ config }, { hasTree: false });
-  (await import("../mounts.ts")).checkTrees(options);
-  const { loadRegistry } = await import("../plugins.ts");
+  (await import("../assembly/trees.ts")).checkTrees(options);
+  const { loadRegistry } = await import("../assembly/plugin-setup.ts");
   const { plugins } = await loadRegistry(options);
   const { createProviders } = await import("../auth/providers.ts");
   await createProviders(options.authentication?.providers ?? [], plugins, { warn });

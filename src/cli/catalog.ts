@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import { invalid } from "../model/errors.ts";
+import { collect } from "./settings.ts";
 
 const DATABASE = "a SQLite file or a postgresql:// URI";
 
@@ -29,7 +30,6 @@ export function addCatalogCommands(program: Command, asServeCatalog: (command: C
       await (await Catalog.open(uri)).close();
       console.log("The catalog is up to date.");
     });
-  const collect = (value: string, earlier: string[] = []) => [...earlier, value];
   catalog
     .command("import")
     .description("Bring in a catalog that Tiled wrote, which is only read. Run it again to resume.")

@@ -1,7 +1,7 @@
+import { loadRegistry } from "../assembly/plugin-setup.ts";
 import { importCatalog } from "../importing/import.ts";
 import { Report } from "../importing/report.ts";
 import { readObjectsWith } from "../plugin/objects.ts";
-import { loadRegistry } from "../plugins.ts";
 import { blockingReader } from "../reading/buckets/blocking.ts";
 import { bucketAt, isBucketUri, requireDistinct } from "../reading/buckets/bucket.ts";
 import { storeIn } from "../writing/storages.ts";

@@ -28,7 +28,7 @@ function withPluginFlags(command: Command): Command {
 async function load(flags: ModuleFlags) {
   const config = flags.config ?? (process.env.TILED_CONFIG || undefined);
   const options = await settingsOf({ ...flags, config }, { hasTree: false });
-  return { options, registry: await (await import("../plugins.ts")).loadRegistry(options) };
+  return { options, registry: await (await import("../assembly/plugin-setup.ts")).loadRegistry(options) };
 }
 
 async function listPlugins(flags: ModuleFlags & { json?: boolean }): Promise<void> {

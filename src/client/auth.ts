@@ -1,7 +1,7 @@
 import { invalid } from "../model/errors.ts";
-import type { Tokens } from "./credentials.ts";
-import type { Abortable, Transport } from "./transport.ts";
-import { routeTo } from "./urls.ts";
+import type { Tokens } from "./requests/credentials.ts";
+import type { Abortable, Transport } from "./requests/transport.ts";
+import { routeTo } from "./requests/urls.ts";
 import type { Provider } from "./wire.ts";
 
 export interface ApiKey {

@@ -1,14 +1,16 @@
 import { invalid } from "../model/errors.ts";
 import { JSON_WITH_NAN } from "../model/json-write.ts";
-import { ArrayNode } from "./array.ts";
 import { Auth } from "./auth.ts";
-import { Container } from "./container.ts";
 import { overNetwork, ProtocolError, UnsupportedError } from "./errors.ts";
-import { BytesNode, NestedNode, SparseNode } from "./other-nodes.ts";
-import { TableNode } from "./table.ts";
-import { type Abortable, type ApiRequest, jsonOf, Transport, type TransportOptions } from "./transport.ts";
-import { keysOf, type Parameters, type Path, parseAddress, routeTo } from "./urls.ts";
-import { View } from "./view.ts";
+import { View } from "./listing/view.ts";
+import { ArrayNode } from "./nodes/array.ts";
+import { BytesNode } from "./nodes/bytes.ts";
+import { Container } from "./nodes/container.ts";
+import { NestedNode } from "./nodes/nested.ts";
+import { SparseNode } from "./nodes/sparse.ts";
+import { TableNode } from "./nodes/table.ts";
+import { type Abortable, type ApiRequest, jsonOf, Transport, type TransportOptions } from "./requests/transport.ts";
+import { keysOf, type Parameters, type Path, parseAddress, routeTo } from "./requests/urls.ts";
 import type { About, AnalysisDescription, IndexedFile, IndexingStatus, Paged, Resource } from "./wire.ts";
 
 const NODE_CLASSES = {

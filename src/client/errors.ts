@@ -1,5 +1,5 @@
 import { messageOf } from "../model/errors.ts";
-import type { PlainJson } from "./plain-json.ts";
+import type { PlainJson } from "./encoding/plain-json.ts";
 
 /** A request that did not succeed. Arguments that are wrong on their face throw a `BeamtileError` instead. */
 export class ClientError extends Error {

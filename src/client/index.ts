@@ -4,17 +4,12 @@ export { float } from "../model/json.ts";
 export type { Query } from "../model/query.ts";
 export type { RowCondition } from "../model/row-selection.ts";
 export type { ArrayStructure, Asset, Spec, StructureFamily, TableStructure } from "../model/structure.ts";
-export type { AnalysisParameters, AnalysisResult } from "./analysis.ts";
-export { ArrayNode, type ArrayPart, type Reduction } from "./array.ts";
-export type { ArrayData, Items, RecordItem } from "./array-decode.ts";
-export type { ArrayInput } from "./array-encode.ts";
-export type { TableInput } from "./arrow.ts";
 export type { ApiKey, Principal } from "./auth.ts";
 export { type AnyNode, Client, type ClientOptions, connect, fromUri } from "./client.ts";
-export { Container } from "./container.ts";
-export type { CreateOptions, Description } from "./create.ts";
-export type { Tokens } from "./credentials.ts";
-export type { Download, Progress, ReadOptions } from "./download.ts";
+export type { ArrayData, Items, RecordItem } from "./encoding/array-decode.ts";
+export type { ArrayInput } from "./encoding/array-encode.ts";
+export type { TableInput } from "./encoding/arrow.ts";
+export type { Metadata, PlainJson } from "./encoding/plain-json.ts";
 export {
   AccessError,
   ClientError,
@@ -25,18 +20,25 @@ export {
   ProtocolError,
   UnsupportedError,
 } from "./errors.ts";
-export type { PatchOperation } from "./node.ts";
-export { BytesNode, NestedNode, SparseNode } from "./other-nodes.ts";
-export type { Metadata, PlainJson } from "./plain-json.ts";
-export { AccessTags, AnyOf, Family, FullText, Key, KeyLike, KeyLookup, KeysFilter, Specs } from "./queries.ts";
-export type { Facet, Facets } from "./selection.ts";
-export type { SubscribeOptions, Subscription } from "./subscription.ts";
-export { TableNode, type TablePart } from "./table.ts";
-export type { Update } from "./updates.ts";
-export type { Path } from "./urls.ts";
-export { verifyWebhook } from "./verify-webhook.ts";
-export { View } from "./view.ts";
-export type { Delivery, EventType, Webhook, WebhookEvent } from "./webhooks.ts";
+export { AccessTags, AnyOf, Family, FullText, Key, KeyLike, KeyLookup, KeysFilter, Specs } from "./listing/queries.ts";
+export type { Facet, Facets } from "./listing/selection.ts";
+export { View } from "./listing/view.ts";
+export type { SubscribeOptions, Subscription } from "./live/subscription.ts";
+export type { Update } from "./live/updates.ts";
+export { verifyWebhook } from "./live/verify-webhook.ts";
+export type { Delivery, EventType, Webhook, WebhookEvent } from "./live/webhooks.ts";
+export type { AnalysisParameters, AnalysisResult } from "./nodes/analysis.ts";
+export { ArrayNode, type ArrayPart, type Reduction } from "./nodes/array.ts";
+export { BytesNode } from "./nodes/bytes.ts";
+export { Container } from "./nodes/container.ts";
+export type { CreateOptions, Description } from "./nodes/create.ts";
+export { NestedNode } from "./nodes/nested.ts";
+export type { PatchOperation } from "./nodes/node.ts";
+export { SparseNode } from "./nodes/sparse.ts";
+export { TableNode, type TablePart } from "./nodes/table.ts";
+export type { Tokens } from "./requests/credentials.ts";
+export type { Download, Progress, ReadOptions } from "./requests/download.ts";
+export type { Path } from "./requests/urls.ts";
 export type {
   About,
   AnalysisDescription,

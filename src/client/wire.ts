@@ -1,5 +1,5 @@
 import type { Asset, Management, Spec, StructureFamily } from "../model/structure.ts";
-import type { Metadata } from "./plain-json.ts";
+import type { Metadata } from "./encoding/plain-json.ts";
 
 // Replies, with the protocol's own field names.
 

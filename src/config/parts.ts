@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { BUILT_IN_PLUGIN } from "../plugins.ts";
+import { BUILT_IN_PLUGIN } from "../assembly/plugin-setup.ts";
 import type { Reference } from "../reading/plugins/modules.ts";
 import type { PluginSource, Role } from "../reading/plugins/sources.ts";
 import { type Naming, resolvePart } from "./references.ts";

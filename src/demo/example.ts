@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { stateFolder } from "../mounts.ts";
+import { stateFolder } from "../assembly/folders.ts";
 import type { ServerOptions } from "../options.ts";
 import { VERSION } from "../package.ts";
 import { REFLECTOMETER, writeReflectometryRun } from "./reflectometer.ts";

@@ -4,7 +4,7 @@ import type { ComparisonOperator, Query, SortKey } from "./query.ts";
 import { AFTER_ALL, boundsOfType, compareEncoded, encodeValue, HIGHEST, LOWEST, successor } from "./term-values.ts";
 import { FIELDS, wordsOf } from "./terms.ts";
 
-export const MAX_PATTERN_CHARACTERS = 1000;
+const MAX_PATTERN_CHARACTERS = 1000;
 
 /** Holds if a term of the field has low <= value < high. */
 export interface RangeCondition {

@@ -11,8 +11,8 @@ import {
 } from "./query.ts";
 import { STRUCTURE_FAMILIES } from "./structure.ts";
 
-export const MAX_QUERIES = 200;
-export const MAX_SORT_KEYS = 10;
+const MAX_QUERIES = 200;
+const MAX_SORT_KEYS = 10;
 const MAX_NESTING = 8;
 
 const FILTER_PARAMETER = /^filter\[([^\]]*)\]\[condition\]\[([^\]]*)\]$/;

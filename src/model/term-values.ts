@@ -5,7 +5,7 @@ import { entriesOf, integer, isJsonObject, type Json, WholeFloat } from "./json.
 const TAGS = { null: "0", boolean: "b", list: "l", nan: "m", number: "n", object: "o", string: "s" } as const;
 
 /** Longer text is indexed by its start and a hash: PostgreSQL limits the size of an index row. */
-export const MAX_INDEXED_CHARACTERS = 200;
+const MAX_INDEXED_CHARACTERS = 200;
 
 /** Sorts after every character that can follow a prefix. */
 export const AFTER_ALL = "\u{10ffff}";

@@ -1,20 +1,21 @@
 import { statSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { readableFoldersOf } from "../assembly/folders.ts";
+import { pluginSetupOf } from "../assembly/plugin-setup.ts";
+import { indexingRulesOf } from "../assembly/trees.ts";
 import { Catalog, type Change } from "../catalog/catalog.ts";
 import { keysOf, type Node, nodeAt, nodeById } from "../catalog/nodes.ts";
 import { sourceOf } from "../catalog/sources.ts";
 import { ConnectionError, HttpError } from "../client/errors.ts";
-import { Transport } from "../client/transport.ts";
-import { parseAddress } from "../client/urls.ts";
+import { Transport } from "../client/requests/transport.ts";
+import { parseAddress } from "../client/requests/urls.ts";
 import { Indexer } from "../indexing/indexer.ts";
 import { countAllFiles } from "../indexing/report.ts";
 import { invalid, messageOf } from "../model/errors.ts";
 import { JsonText } from "../model/json-write.ts";
 import type { Log } from "../model/log.ts";
-import { indexingRulesOf, readableFoldersOf } from "../mounts.ts";
 import type { ServerOptions } from "../options.ts";
-import { pluginSetupOf } from "../plugins.ts";
 import { Registry } from "../reading/plugins/registry.ts";
 import { Confinement } from "../reading/sources/confinement.ts";
 import { sourceRef, uriOfPath } from "../reading/sources/source-ref.ts";
@@ -38,8 +39,9 @@ export interface Registration {
 
 export interface Outcome {
   nodes: number;
-  /** Files that no adapter could read, and nodes that the server would not take. */
+  /** Files that no adapter could read. */
   skipped: number;
+  /** Nodes that the server would not take. */
   refused: number;
 }
 
@@ -143,8 +145,8 @@ export class Registrar {
   private async sendNode(catalog: Catalog, { id, path }: Node): Promise<void> {
     // It may have changed again while it waited.
     const node = await nodeById(catalog.reader, id);
-    const source = node && (await sourceOf(catalog.reader, id));
     if (!node) return;
+    const source = await sourceOf(catalog.reader, id);
     if (!source) return this.remote.addFolder(keysOf(node));
     const assets = source.assets.map(({ uri, isDirectory, parameter, num, size }) => {
       return { data_uri: uri, is_directory: isDirectory, parameter, num, size };

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import { HttpError } from "../client/errors.ts";
-import type { Transport } from "../client/transport.ts";
-import { positionOf, routeTo } from "../client/urls.ts";
+import type { Transport } from "../client/requests/transport.ts";
+import { positionOf, routeTo } from "../client/requests/urls.ts";
 import { invalid } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";

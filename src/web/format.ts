@@ -63,7 +63,7 @@ export function fieldText(path: string, value: PlainJson | undefined): string {
 const KIND_NAMES: Record<string, string> = { i: "int", u: "uint", f: "float", c: "complex" };
 const PLAIN_KINDS: Record<string, string> = { b: "bool", S: "text", U: "text", M: "datetime", m: "timedelta" };
 
-export function typeText(dtype: DataType): string {
+function typeText(dtype: DataType): string {
   if ("fields" in dtype) return "records";
   const name = KIND_NAMES[dtype.kind];
   return name ? `${name}${8 * dtype.itemsize}` : (PLAIN_KINDS[dtype.kind] ?? dtypeString(dtype));

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { Attribute, Change, Client } from "ldapts";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
-import { freePort } from "../../scripts/lib/postgres.js";
+import { freePort } from "../../scripts/lib/ports.js";
 import { startSlapd } from "../../scripts/lib/slapd.js";
 import { ldap } from "../../src/auth/authenticators/ldap.ts";
 import { temporaryFolder } from "../support/folders.js";

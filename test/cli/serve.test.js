@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { freePort } from "../../scripts/lib/postgres.js";
+import { freePort } from "../../scripts/lib/ports.js";
 import { temporaryFolder } from "../support/folders.js";
 import { API_KEY, BIN, requestsTo, serveByCommand } from "../support/server.js";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { decodeArray } from "../../src/client/array-decode.ts";
-import { encodeArray } from "../../src/client/array-encode.ts";
+import { decodeArray } from "../../src/client/encoding/array-decode.ts";
+import { encodeArray } from "../../src/client/encoding/array-encode.ts";
 import { recordType, scalarType } from "../../src/model/dtype.ts";
 import { python } from "../support/python.js";
 

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { Channel, NORMAL_CLOSURE } from "../../src/client/channel.ts";
+import { Channel, NORMAL_CLOSURE } from "../../src/client/live/channel.ts";
 
 test("a reader that falls far behind gets what was kept, then a closure to resume from", async () => {
   const socket = Object.assign(new EventTarget(), { close: vi.fn() });

@@ -3,17 +3,10 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { dirname, join } from "node:path";
 import { onTestFinished, vi } from "vitest";
+import { freePort } from "../../scripts/lib/ports.js";
 import { PYTHON } from "../../scripts/lib/python.js";
 import { temporaryFolder, writeFiles } from "../support/folders.js";
 import { API_KEY, serveByCommand } from "../support/server.js";
-
-async function freePort() {
-  const probe = createServer().listen(0, "127.0.0.1");
-  await once(probe, "listening");
-  const { port } = probe.address();
-  await once(probe.close(), "close");
-  return port;
-}
 
 const PATIENCE = { timeout: 200_000, interval: 200 };
 

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { startNginx } from "../../scripts/lib/nginx.js";
-import { freePort } from "../../scripts/lib/postgres.js";
+import { freePort } from "../../scripts/lib/ports.js";
 import { ROOT } from "../../scripts/lib/run.js";
 import { askerOf, PASSWORDS, SECRET_KEY, siteProvider } from "../auth/logins.js";
 import { CREATED, connect, eventually, receiver, writerFor } from "../events/support.js";

@@ -1,6 +1,6 @@
 import { decodeJwt } from "jose";
 import { AccessError, type Client, ClientError, connect, type Provider } from "../../client/index.ts";
-import { parseAddress } from "../../client/urls.ts";
+import { parseAddress } from "../../client/requests/urls.ts";
 import { invalid } from "../../model/errors.ts";
 import type { ServerFlags } from "../accounts.ts";
 import { logInByBrowser, renewAtProvider } from "./device-flow.ts";

@@ -1,11 +1,12 @@
 import { loadAnalyses } from "../data/analyses.ts";
 import { textAt } from "../data/metadata.ts";
-import { toggled, useTitle } from "../parts/controls.tsx";
+import { toggled } from "../parts/choices.tsx";
 import { Icon } from "../parts/icons.tsx";
 import { Await, Empty } from "../parts/notices.tsx";
 import { change, nodeHref, pageHref, useParameters } from "../state/address.ts";
 import { useRevision } from "../state/live.ts";
 import { client } from "../state/session.ts";
+import { useTitle } from "../state/title.ts";
 import { useLoaded } from "../state/use-loaded.ts";
 import { Tabs, tabsOfOverlay } from "./tabs.tsx";
 

@@ -1,5 +1,5 @@
+import { parsePlainJson } from "../../client/encoding/plain-json.ts";
 import { AnyOf, type Container, FullText, Key, KeyLike, type PlainJson, type Query } from "../../client/index.ts";
-import { parsePlainJson } from "../../client/plain-json.ts";
 import type { Changes } from "../state/address.ts";
 
 // In the address, `q` holds the words, `is.<path>` the values that a key may have (as JSON),

@@ -3,8 +3,8 @@ import { sizeOf } from "../../model/dtype.ts";
 import { arrayCells } from "../../serializers/array/cells.ts";
 import { isRun, textAt, valueAt } from "../data/metadata.ts";
 import { contentText, fieldName } from "../format.ts";
-import { Grid } from "../parts/controls.tsx";
 import { Field } from "../parts/extended.tsx";
+import { Grid } from "../parts/grid.tsx";
 import { Icon, type IconName } from "../parts/icons.tsx";
 import { go, nodeHref } from "../state/address.ts";
 import { useLoaded } from "../state/use-loaded.ts";
@@ -17,7 +17,7 @@ const MOST_BYTES_INLINE = 2048;
 
 export const columnName = (column: string) => (column === CONTENT ? "Content" : fieldName(column));
 
-export function iconOf(node: AnyNode): IconName {
+function iconOf(node: AnyNode): IconName {
   if (isRun(node)) return "run";
   const family = node.structureFamily;
   return family === "container" ? "folder" : family === "table" ? "table" : family === "bytes" ? "file" : "array";

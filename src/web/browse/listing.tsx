@@ -2,11 +2,12 @@ import { useLayoutEffect, useState } from "preact/hooks";
 import type { AnyNode, Container } from "../../client/index.ts";
 import { isFolder, isRun, pathsIn, valueAt } from "../data/metadata.ts";
 import { counted } from "../format.ts";
-import { indexIn, Pager, Picker, toggled } from "../parts/controls.tsx";
+import { Picker, toggled } from "../parts/choices.tsx";
 import { Icon } from "../parts/icons.tsx";
 import { Await, Empty } from "../parts/notices.tsx";
+import { Pager } from "../parts/pager.tsx";
 import { Share } from "../share/share.tsx";
-import { adjust, change, hrefWith, nodeHref, pageHref, useParameters } from "../state/address.ts";
+import { adjust, change, hrefWith, indexIn, nodeHref, pageHref, useParameters } from "../state/address.ts";
 import { indexChanges, indexing } from "../state/heartbeat.ts";
 import { useStore } from "../state/store.ts";
 import { useLoaded } from "../state/use-loaded.ts";
@@ -133,7 +134,7 @@ export function Listing({ node, revision: ownRevision, allRuns = false }: Listin
 }
 
 /** Runs go newest first, other files by name, and the members of a file as it has them. */
-export async function usualOrderOf(node: Container, isDeep: boolean, signal: AbortSignal): Promise<string[]> {
+async function usualOrderOf(node: Container, isDeep: boolean, signal: AbortSignal): Promise<string[]> {
   if (isDeep) return [NEWEST_FIRST, "id"];
   if (node.dataSources === undefined) return [];
   if ((await onlyRuns(node).keys({ signal }).first()) === undefined) return isFolder(node) ? ["id"] : [];

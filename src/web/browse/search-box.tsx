@@ -1,6 +1,6 @@
 import { useEffect, useRef } from "preact/hooks";
 import { Key } from "../../client/index.ts";
-import { onSubmit, Typed } from "../parts/controls.tsx";
+import { onSubmit, Typed } from "../parts/fields.tsx";
 import { Icon } from "../parts/icons.tsx";
 import { address, go, hrefWith, nodeHref, useParameters } from "../state/address.ts";
 import { client } from "../state/session.ts";

@@ -1,4 +1,4 @@
-import { indexIn } from "../parts/controls.tsx";
+import { indexIn } from "../state/address.ts";
 import { isPlottable, kindOf } from "./numbers.ts";
 import type { Signal } from "./signal.ts";
 

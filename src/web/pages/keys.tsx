@@ -1,9 +1,13 @@
 import { useState } from "preact/hooks";
 import { timeText } from "../format.ts";
-import { CopyButton, Grid, Head, Options, onSubmit, useTitle } from "../parts/controls.tsx";
+import { Options } from "../parts/choices.tsx";
+import { CopyButton } from "../parts/copy-button.tsx";
+import { onSubmit } from "../parts/fields.tsx";
+import { Grid, Head } from "../parts/grid.tsx";
 import { Await, Empty, Problem } from "../parts/notices.tsx";
 import { loginHref } from "../state/login.ts";
 import { client } from "../state/session.ts";
+import { useTitle } from "../state/title.ts";
 import { useAction, useLoaded } from "../state/use-loaded.ts";
 import { Confirm } from "./confirm.tsx";
 

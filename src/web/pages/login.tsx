@@ -1,12 +1,13 @@
 import { useEffect } from "preact/hooks";
 import { AccessError, type Provider } from "../../client/index.ts";
-import { onSubmit, useTitle } from "../parts/controls.tsx";
+import { onSubmit } from "../parts/fields.tsx";
 import { Problem } from "../parts/notices.tsx";
 import { address, go, pageHref, useParameters } from "../state/address.ts";
 import { restartAt } from "../state/login.ts";
 import { client } from "../state/session.ts";
 import { recall, remember } from "../state/settings.ts";
 import { useStore } from "../state/store.ts";
+import { useTitle } from "../state/title.ts";
 import { useAction } from "../state/use-loaded.ts";
 
 const PROBLEMS = new Map([

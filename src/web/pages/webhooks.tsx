@@ -1,12 +1,14 @@
 import { useEffect, useState } from "preact/hooks";
 import type { Delivery, EventType, Webhook } from "../../client/index.ts";
-import { Webhooks } from "../../client/webhooks.ts";
+import { Webhooks } from "../../client/live/webhooks.ts";
 import { Breadcrumbs } from "../browse/node-page.tsx";
 import { timeText } from "../format.ts";
-import { Grid, Head, onSubmit, useTitle } from "../parts/controls.tsx";
+import { onSubmit } from "../parts/fields.tsx";
+import { Grid, Head } from "../parts/grid.tsx";
 import { Await, Empty, Problem } from "../parts/notices.tsx";
 import { nodeHref, pageHref } from "../state/address.ts";
 import { client } from "../state/session.ts";
+import { useTitle } from "../state/title.ts";
 import { useAction, useLoaded } from "../state/use-loaded.ts";
 import { Confirm } from "./confirm.tsx";
 

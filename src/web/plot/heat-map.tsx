@@ -1,7 +1,8 @@
 import { useMemo } from "preact/hooks";
 import { extentOf, fitsScale, type Range, rangeIn } from "../data/numbers.ts";
 import { counted, roundedText } from "../format.ts";
-import { Select, Typed } from "../parts/controls.tsx";
+import { Select } from "../parts/choices.tsx";
+import { Typed } from "../parts/fields.tsx";
 import { Notes } from "../parts/notices.tsx";
 import { adjust, change, useParameters } from "../state/address.ts";
 import { Chart, type Frame, positionText } from "./chart.tsx";

@@ -2,7 +2,7 @@ import type { ComponentChildren } from "preact";
 import { useState } from "preact/hooks";
 import { extentOf, fitsScale, type Range, rangeIn } from "../data/numbers.ts";
 import { counted, roundedText } from "../format.ts";
-import { Toggle, toggled } from "../parts/controls.tsx";
+import { Toggle, toggled } from "../parts/choices.tsx";
 import { Empty, Notes } from "../parts/notices.tsx";
 import { change, useParameters } from "../state/address.ts";
 import { Chart, type Frame, positionText } from "./chart.tsx";

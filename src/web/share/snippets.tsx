@@ -1,5 +1,6 @@
 import { useState } from "preact/hooks";
-import { CopyButton, Segments } from "../parts/controls.tsx";
+import { Segments } from "../parts/choices.tsx";
+import { CopyButton } from "../parts/copy-button.tsx";
 import { client, hasSession } from "../state/session.ts";
 import { recall, remember, SETTINGS } from "../state/settings.ts";
 import { LANGUAGES } from "./code.ts";

@@ -81,3 +81,8 @@ export function followLinks(): void {
     go(link.href);
   });
 }
+
+/** A whole number from the address, within `0..length - 1`. */
+export function indexIn(text: string | null | undefined, length = Number.MAX_SAFE_INTEGER): number {
+  return Math.max(0, Math.min(length - 1, Math.floor(Number(text)) || 0));
+}

@@ -1,6 +1,6 @@
 import type { ComponentChildren } from "preact";
 import type { Cells } from "../../serializers/text/cells.ts";
-import { Grid } from "../parts/controls.tsx";
+import { Grid } from "../parts/grid.tsx";
 
 export const ROWS = 100;
 const LONGEST_CELL = 2000;

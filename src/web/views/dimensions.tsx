@@ -1,7 +1,8 @@
 import { type Layout, MOST_CURVES, type Pick } from "../data/layout.ts";
 import { type Axis, labelOf, type Signal } from "../data/signal.ts";
 import { indexNearest, positionsOf } from "../data/spans.ts";
-import { Select, Toggle, Typed } from "../parts/controls.tsx";
+import { Select, Toggle } from "../parts/choices.tsx";
+import { Typed } from "../parts/fields.tsx";
 import { Problem } from "../parts/notices.tsx";
 import { positionText, ZOOM_OUT } from "../plot/chart.tsx";
 import { adjust, change } from "../state/address.ts";

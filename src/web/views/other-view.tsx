@@ -1,10 +1,10 @@
 import type { BytesNode, NestedNode, SparseNode } from "../../client/index.ts";
 import { Tree } from "../browse/metadata-tree.tsx";
 import { cellsOf } from "../data/tables.ts";
-import { indexIn, Pager } from "../parts/controls.tsx";
 import { Await, Empty } from "../parts/notices.tsx";
+import { Pager } from "../parts/pager.tsx";
 import { Share } from "../share/share.tsx";
-import { change, useParameters } from "../state/address.ts";
+import { change, indexIn, useParameters } from "../state/address.ts";
 import { useLoaded } from "../state/use-loaded.ts";
 import { CellGrid, ROWS } from "./cell-grid.tsx";
 

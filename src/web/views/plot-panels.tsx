@@ -2,7 +2,7 @@ import { rangeIn } from "../data/numbers.ts";
 import { readRaster } from "../data/raster.ts";
 import { labelOf } from "../data/signal.ts";
 import { partOf } from "../data/spans.ts";
-import { Select } from "../parts/controls.tsx";
+import { Select } from "../parts/choices.tsx";
 import { Await } from "../parts/notices.tsx";
 import { chartHeight } from "../plot/chart.tsx";
 import { HeatMap } from "../plot/heat-map.tsx";

@@ -3,7 +3,7 @@ import type { AnyNode } from "../../client/index.ts";
 import { type Layout, layoutOf, type Mode } from "../data/layout.ts";
 import { isPlottable } from "../data/numbers.ts";
 import { alternativesOf, type Signal, signalOf } from "../data/signal.ts";
-import { Segments, Select } from "../parts/controls.tsx";
+import { Segments, Select } from "../parts/choices.tsx";
 import { Await, Empty } from "../parts/notices.tsx";
 import { ZOOM_OUT } from "../plot/chart.tsx";
 import { change, useParameters } from "../state/address.ts";

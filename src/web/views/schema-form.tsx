@@ -2,7 +2,8 @@ import { useLayoutEffect, useRef } from "preact/hooks";
 import type { AnalysisDescription, PlainJson } from "../../client/index.ts";
 import { isObject, memberOf, textOf } from "../data/metadata.ts";
 import { exactText } from "../format.ts";
-import { Options, onSubmit } from "../parts/controls.tsx";
+import { Options } from "../parts/choices.tsx";
+import { onSubmit } from "../parts/fields.tsx";
 
 export function requiredOf({ parameters: { required } }: AnalysisDescription): string[] {
   return Array.isArray(required) ? required.map(String) : [];

@@ -3,7 +3,7 @@ import { suitsLogLog } from "../data/plot-hints.ts";
 import { labelOf, resolve } from "../data/signal.ts";
 import { type ColumnChoice, columnChoiceOf, isNumeric, isTime, NO_COLUMN, numbersIn, unitsOf } from "../data/tables.ts";
 import { countText } from "../format.ts";
-import { type Option, Picker, Select } from "../parts/controls.tsx";
+import { type Option, Picker, Select } from "../parts/choices.tsx";
 import { Await } from "../parts/notices.tsx";
 import { ZOOM_OUT } from "../plot/chart.tsx";
 import { type Figure, LineChart, LogToggles } from "../plot/line-chart.tsx";

@@ -1,10 +1,10 @@
 import { arrayCells, fieldCells } from "../../serializers/array/cells.ts";
 import type { Axis } from "../data/signal.ts";
 import { partOf, wholeOf } from "../data/spans.ts";
-import { indexIn, Pager } from "../parts/controls.tsx";
 import { Await } from "../parts/notices.tsx";
+import { Pager } from "../parts/pager.tsx";
 import { Share } from "../share/share.tsx";
-import { useParameters } from "../state/address.ts";
+import { indexIn, useParameters } from "../state/address.ts";
 import { useLoaded } from "../state/use-loaded.ts";
 import { CellGrid, type Column, ROWS } from "./cell-grid.tsx";
 import type { PanelProps } from "./plot-view.tsx";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
 import { startNginx } from "../../../scripts/lib/nginx.js";
-import { freePort } from "../../../scripts/lib/postgres.js";
+import { freePort } from "../../../scripts/lib/ports.js";
 import { ROOT } from "../../../scripts/lib/run.js";
 import { findOnPath } from "../../../scripts/lib/system.js";
 import { askerOf, PASSWORDS, SECRET_KEY, siteProvider } from "../../auth/logins.js";

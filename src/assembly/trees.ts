@@ -1,0 +1,140 @@
+import { hash } from "node:crypto";
+import { realpathSync } from "node:fs";
+import { basename, join, resolve } from "node:path";
+import { Catalog, sqlitePathOf, type Transaction } from "../catalog/catalog.ts";
+import { annotateNode, annotationColumns, createNodes, lockNode } from "../catalog/mutations.ts";
+import { type Node, nearestNode, nodeAt, searchableOf } from "../catalog/nodes.ts";
+import type { IndexingRules } from "../indexing/settings.ts";
+import { invalid } from "../model/errors.ts";
+import type { ServerOptions, TreeOptions } from "../options.ts";
+import { Confinement } from "../reading/sources/confinement.ts";
+import { type Mount, partsOf, startsWith } from "../tree/mounts.ts";
+import { isUnder } from "../tree/view.ts";
+import { stateFolder } from "./folders.ts";
+
+export interface OpenTree extends Mount {
+  options: TreeOptions;
+}
+
+export function indexingRulesOf(directory: string, options: TreeOptions): IndexingRules {
+  const { keepExtensions = false, includeExtensions, pollSeconds, rescanSeconds, quietSeconds } = options;
+  const watch = options.watch || pollSeconds || rescanSeconds ? { pollSeconds, rescanSeconds } : undefined;
+  return { directory: resolve(directory), keepExtensions, includeExtensions, watch, quietSeconds };
+}
+
+const keysIn = (path = "") => path.split("/").filter(Boolean);
+
+/** Refuses trees that cannot be served together. It opens nothing. */
+export function checkTrees(options: ServerOptions): void {
+  const trees = options.trees ?? [options];
+  const paths = trees.map(({ path }) => keysIn(path).join("/"));
+  const twice = paths.find((path, at) => paths.indexOf(path) < at);
+  if (twice !== undefined) throw invalid(`Two trees are mounted at /${twice}.`);
+  byCatalog(trees.filter((tree) => tree.catalog !== undefined));
+}
+
+/** Opens each tree's catalog. If none is at the root, one in memory holds the containers that lead to them. */
+export async function openTrees(
+  trees: readonly TreeOptions[],
+  onOpen: (catalog: Catalog) => void,
+): Promise<OpenTree[]> {
+  const all = trees.some(({ path }) => keysIn(path).length === 0) ? trees : [{}, ...trees];
+  const opened: OpenTree[] = [];
+  for (const [uri, sharers] of byCatalog(all)) {
+    const [first] = sharers;
+    const keys = keysIn(first.path);
+    const mustExist = sharers.every((tree) => tree.mustExist) && sqlitePathOf(uri) !== ":memory:";
+    if (mustExist && !(await Catalog.exists(uri))) {
+      throw invalid(
+        `The catalog of /${keys.join("/")} is not initialized. Run \`beamtile catalog init\` on its database, or set init_if_not_exists.`,
+      );
+    }
+    const catalog = await Catalog.open(uri);
+    onOpen(catalog);
+    for (const tree of sharers) await prepareTop(catalog, tree);
+    const parts = sharers.map(({ path, mountNode }) => ({ keys: keysIn(path), base: keysIn(mountNode) }));
+    const writable = sharers.find((tree) => tree.writable)?.writable;
+    const options = { ...first, writable, readable: sharers.flatMap(({ readable = [] }) => readable) };
+    opened.push({
+      keys,
+      catalog,
+      isScaffold: !trees.includes(first),
+      directory: first.directory,
+      options,
+      parts: parts[0]?.base.length ? parts : undefined,
+    });
+  }
+  const served = partsOf(opened);
+  for (const { keys } of served.toSorted((a, b) => a.keys.length - b.keys.length)) {
+    // Empty containers lead down to it in the tree above, so that listings there show the way.
+    const above = served.find((other) => isUnder(keys, other.keys));
+    const way = above && [...above.base, ...keys.slice(above.keys.length)];
+    if (way) await above.mount.catalog.transaction((transaction) => containerAt(transaction, way));
+  }
+  return opened;
+}
+
+/** Trees may share a database only by serving different containers of it. */
+function byCatalog(trees: readonly TreeOptions[]) {
+  const groups = new Map<unknown, [uri: string, sharers: [TreeOptions, ...TreeOptions[]]]>();
+  for (const tree of trees) {
+    if (tree.mountNode && tree.directory !== undefined) throw invalid("A directory's tree has no mount node.");
+    const uri = catalogUriOf(tree);
+    const database = sqlitePathOf(uri) ?? uri;
+    const [, sharers] = groups.get(database) ?? [];
+    const own = keysIn(tree.mountNode);
+    const rival = sharers?.find(
+      ({ mountNode }) => startsWith(own, keysIn(mountNode)) || startsWith(keysIn(mountNode), own),
+    );
+    if (rival) {
+      const [one, other] = [rival, tree].map(({ path }) => `/${keysIn(path).join("/")}`);
+      throw invalid(`The trees at ${one} and ${other} overlap in one database. Give each its own uri or mount_node.`);
+    }
+    if (sharers) sharers.push(tree);
+    else groups.set(database === ":memory:" ? tree : database, [uri, [tree]]);
+  }
+  return groups.values();
+}
+
+async function prepareTop(
+  catalog: Catalog,
+  { mountNode, createMountNode, top: annotations }: TreeOptions,
+): Promise<void> {
+  const keys = keysIn(mountNode);
+  if (keys.length === 0 && !annotations) return;
+  await catalog.transaction(async (transaction) => {
+    const found = createMountNode ? await containerAt(transaction, keys) : await nodeAt(transaction, keys);
+    if (!found || found.sourceVersion > 0 || found.isMirror) {
+      throw invalid(
+        `The catalog has no container /${keys.join("/")} to mount. Set create_mount_nodes_if_not_exist to make it.`,
+      );
+    }
+    const top = await lockNode(transaction, found);
+    const wanted = annotationColumns({ ...searchableOf(top), ...annotations });
+    const isSame = Object.entries(wanted).every(([column, text]) => top[column as keyof typeof wanted] === text);
+    if (annotations && !isSame) await annotateNode(transaction, top, annotations);
+  });
+}
+
+function catalogUriOf({ catalog, directory }: TreeOptions): string {
+  if (directory === undefined) return catalog ?? ":memory:";
+  const real = realpathSync(directory);
+  const uri =
+    catalog ?? join(stateFolder(), `${basename(real).slice(0, 60)}-${hash("sha256", real).slice(0, 16)}`, "catalog.db");
+  const file = sqlitePathOf(uri);
+  if (file && file !== ":memory:" && new Confinement([real]).holds(file)) {
+    throw invalid(`The catalog ${file} would lie inside the served directory. Name a place outside it with --catalog.`);
+  }
+  return uri;
+}
+
+/** Makes it, and those above it, if they are missing. */
+async function containerAt(transaction: Transaction, keys: readonly string[]): Promise<Node> {
+  // Servers that start together must not each make it.
+  await transaction.lockNodes([(await nearestNode(transaction, [])).id]);
+  let parent = await nearestNode(transaction, keys);
+  for (const key of keys.slice(parent.depth)) {
+    [parent = parent] = await createNodes(transaction, parent, [{ key, metadata: {}, specs: [], accessTags: [] }]);
+  }
+  return parent;
+}

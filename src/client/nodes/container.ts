@@ -1,0 +1,135 @@
+import { invalid } from "../../model/errors.ts";
+import type { Query } from "../../model/query.ts";
+import type { ContainerStructure } from "../../model/structure.ts";
+import type { AnyNode } from "../client.ts";
+import { type ArrayInput, encodeArray } from "../encoding/array-encode.ts";
+import { type TableInput, tableOf, tableStructure } from "../encoding/arrow.ts";
+import { NotFoundError } from "../errors.ts";
+import { KeysFilter } from "../listing/queries.ts";
+import { type Criteria, type FacetOptions, type Facets, Selection } from "../listing/selection.ts";
+import type { View } from "../listing/view.ts";
+import type { Abortable } from "../requests/transport.ts";
+import { keysOf, type Parameters, type Path, queryString } from "../requests/urls.ts";
+import type { ArrayNode } from "./array.ts";
+import { APPENDABLE_TABLE, arrayStructure, type CreateArrayOptions, type CreateOptions, createNode } from "./create.ts";
+import { ExportableNode } from "./exportable.ts";
+import type { TableNode } from "./table.ts";
+
+export interface ContainerPart {
+  /** The keys of the children to export. By default, all. */
+  fields: readonly string[];
+}
+
+/** A node with children. `search`, `sort` and `deep` make no request: each gives a new view of the same node. */
+export class Container extends ExportableNode<ContainerStructure, ContainerPart> {
+  readonly structureFamily = "container";
+  protected readonly dataRoute = "container/full";
+  private criteria: Criteria = { queries: [], sort: [] };
+
+  /** Only the children that meet every query, and those of earlier searches. */
+  search(...queries: Query[]): Container {
+    return this.with({ queries: [...this.criteria.queries, ...queries] });
+  }
+
+  /** By metadata paths, or `id` for the key. A `-` in front reverses one, and `-` alone the order of creation. */
+  sort(...keys: string[]): Container {
+    return this.with({ sort: keys });
+  }
+
+  /** Descendants at any depth, in place of children. Their keys are paths from here. */
+  deep({ maxDepth }: { maxDepth?: number } = {}): Container {
+    return this.with({ deep: { maxDepth } });
+  }
+
+  keys(options: Abortable = {}): View<string> {
+    return this.selection.keys(options);
+  }
+
+  values(options: Abortable = {}): View<AnyNode> {
+    return this.selection.nodes(options, (_, node) => node);
+  }
+
+  items(options: Abortable = {}): View<[key: string, node: AnyNode]> {
+    return this.selection.nodes(options, (key, node) => [key, node]);
+  }
+
+  /** Exact, unlike `structure.count`, which Tiled caps and which ignores searches. */
+  async count(options?: Abortable): Promise<number> {
+    return this.keys(options).count();
+  }
+
+  /** The values that the children have, each with its count. */
+  async distinct(options: FacetOptions): Promise<Facets> {
+    if (this.criteria.deep) this.client.requireBeamtile("Distinct values of a deep search");
+    return this.selection.distinct(options);
+  }
+
+  /** After a search, the zip has only its results. */
+  override archiveUrl(): string {
+    return super.archiveUrl() + queryString(this.selection.scope());
+  }
+
+  /** The address of this listing's first page. */
+  searchUrl(): string {
+    return this.selection.url();
+  }
+
+  /** After a search, only its results are found. */
+  override async get(path: Path, options?: Abortable): Promise<AnyNode> {
+    const keys = keysOf(path);
+    if (this.criteria.queries.length === 0 || keys.length === 0) return super.get(keys, options);
+    const result = this.criteria.deep ? keys : keys.slice(0, 1);
+    for await (const [key, node] of this.search(KeysFilter(result.slice(-1))).items(options)) {
+      if (key === result.join("/")) return result.length === keys.length ? node : super.get(keys, options);
+    }
+    const url = this.client.transport.url(this.route("search"));
+    throw new NotFoundError(404, `"${result.join("/")}" is not among the results of this search.`, url);
+  }
+
+  async has(path: Path, options?: Abortable): Promise<boolean> {
+    try {
+      await this.get(path, options);
+      return true;
+    } catch (error) {
+      if (error instanceof NotFoundError) return false;
+      throw error;
+    }
+  }
+
+  createContainer(options: CreateOptions = {}): Promise<Container> {
+    return createNode(this.client, this.path, { family: "container" }, options);
+  }
+
+  async writeArray(input: ArrayInput, options: CreateArrayOptions = {}): Promise<ArrayNode> {
+    const array = encodeArray(input);
+    const source = { structure: arrayStructure(array, options) };
+    const fill = (node: ArrayNode) => node.write(array, options);
+    return createNode(this.client, this.path, { family: "array", source, fill }, options);
+  }
+
+  /** Only an `appendable` table takes more rows later. */
+  async writeTable(input: TableInput, options: CreateOptions & { appendable?: boolean } = {}): Promise<TableNode> {
+    const table = await tableOf(input);
+    const { appendable, signal } = options;
+    const source = { structure: await tableStructure(table), mimetype: appendable ? APPENDABLE_TABLE : undefined };
+    const fill = (node: TableNode) => (appendable ? node.append(table, { signal }) : node.write(table, { signal }));
+    return createNode(this.client, this.path, { family: "table", source, fill }, options);
+  }
+
+  protected parametersFor({ fields }: Partial<ContainerPart>): Parameters {
+    if (!fields && this.criteria.queries.length > 0) {
+      throw invalid("An export ignores searches. Name the children to export in `fields`.");
+    }
+    return { field: fields };
+  }
+
+  private get selection(): Selection {
+    return new Selection(this.client, this.path, this.criteria);
+  }
+
+  private with(criteria: Partial<Criteria>): Container {
+    const view = new Container(this.client, this.path, this.attributes);
+    view.criteria = { ...this.criteria, ...criteria };
+    return view;
+  }
+}
