@@ -1,6 +1,5 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
-import { setImmediate } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
 import { getTableColumns, getTableName, sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/better-sqlite3";
@@ -10,16 +9,12 @@ import { type Database, listParameter, type Orm, type Session } from "./database
 import { refuseForeign } from "./migrate.ts";
 import { sqliteKit } from "./schema/kit.ts";
 import { defineTables } from "./schema/tables.ts";
+import { CommitQueue, type Journal } from "./sqlite-commits.ts";
+import { WriteAheadLog } from "./sqlite-log.ts";
 
 const tables = defineTables(sqliteKit);
 const dialect = new SQLiteSyncDialect();
 const BUSY_TIMEOUT_MS = 30_000;
-
-interface Job {
-  work(session: Session): Promise<unknown>;
-  resolve(result: unknown): void;
-  reject(error: unknown): void;
-}
 
 export function openSqlite(path: string): Database {
   const inMemory = path === ":memory:";
@@ -28,29 +23,16 @@ export function openSqlite(path: string): Database {
   const writer = connect(path);
   // A connection of its own keeps readers from seeing a transaction that is still open.
   const reader = inMemory ? writer : connect(path);
-  const writing = sessionOn(writer);
-  let waiting: Job[] = [];
-  let committing: Promise<void> | undefined;
-
-  async function commitWaiting(): Promise<void> {
-    while (waiting.length > 0) {
-      await setImmediate();
-      const jobs = waiting;
-      waiting = [];
-      await commitTogether(writer, writing, jobs);
-    }
-    committing = undefined;
-  }
-
+  const commits = new CommitQueue(
+    writer,
+    sessionOn(writer),
+    inMemory ? unkept(writer) : new WriteAheadLog(writer, reader),
+  );
   return {
     reader: sessionOn(reader),
-    transaction: <Result>(work: (session: Session) => Promise<Result>) =>
-      new Promise<Result>((resolve, reject) => {
-        waiting.push({ work, resolve, reject });
-        committing ??= commitWaiting();
-      }),
+    transaction: (work) => commits.add(work),
     async close() {
-      await committing;
+      await commits.close();
       reader.close();
       writer.close();
     },
@@ -81,36 +63,14 @@ function refuseForeignFile(path: string): void {
 function connect(path: string): Sqlite.Database {
   const connection = new Sqlite(path, { timeout: BUSY_TIMEOUT_MS });
   connection.pragma("journal_mode = WAL");
-  connection.pragma("synchronous = FULL");
   connection.pragma("foreign_keys = ON");
   // Otherwise the savepoint of nearly every write spills into a temporary file.
   connection.pragma("temp_store = MEMORY");
   return connection;
 }
 
-/** Transactions that arrive together share one sync of the disk. Savepoints let each fail alone. */
-async function commitTogether(connection: Sqlite.Database, session: Session, jobs: Job[]): Promise<void> {
-  const results = new Map<Job, unknown>();
-  try {
-    connection.exec("begin immediate");
-    for (const job of jobs) {
-      connection.exec("savepoint job");
-      try {
-        results.set(job, await job.work(session));
-      } catch (error) {
-        // Some faults, such as a full disk, end the whole transaction.
-        if (!connection.inTransaction) throw error;
-        connection.exec("rollback to job");
-        job.reject(error);
-      }
-      connection.exec("release job");
-    }
-    connection.exec("commit");
-    for (const [job, result] of results) job.resolve(result);
-  } catch (error) {
-    for (const job of jobs) job.reject(error);
-    if (connection.open && connection.inTransaction) connection.exec("rollback");
-  }
+function unkept(connection: Sqlite.Database): Journal {
+  return { commit: async () => void connection.exec("commit"), tidy() {}, close() {} };
 }
 
 function sessionOn(connection: Sqlite.Database): Session {

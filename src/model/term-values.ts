@@ -13,6 +13,8 @@ export const AFTER_ALL = "\u{10ffff}";
 /** These sort before and after every encoded value. */
 export const [LOWEST, HIGHEST] = ["", "z"];
 
+const MAY_NEED_ESCAPES = /[\p{Cc}\p{Cs}]/u;
+const HEX_PAIRS = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
 const bits = new DataView(new ArrayBuffer(8));
 const RESIDUE_BIAS = 2n ** 127n;
 
@@ -66,6 +68,7 @@ export function compareEncoded(a: string, b: string): number {
 
 /** PostgreSQL's text holds no NUL. The escapes keep the order. */
 export function escapeText(text: string): string {
+  if (!MAY_NEED_ESCAPES.test(text)) return text;
   return text
     .replaceAll("\u0001", "\u0001\u0002")
     .replaceAll("\0", "\u0001\u0001")
@@ -101,8 +104,9 @@ function decodeNumber(body: string): number | bigint {
   return body.length === 16 ? rounded : integer(BigInt(rounded) + BigInt(`0x${body.slice(16)}`) - RESIDUE_BIAS);
 }
 
+/** By table, since `toString(16)` treats a word past 2^31 as a float, which is slow. */
 function hex(word: number): string {
-  return (word >>> 0).toString(16).padStart(8, "0");
+  return `${HEX_PAIRS[word >>> 24]}${HEX_PAIRS[(word >>> 16) & 255]}${HEX_PAIRS[(word >>> 8) & 255]}${HEX_PAIRS[word & 255]}`;
 }
 
 /** 64 bits, from two multiplicative hashes. It must never change: catalogs store it. */

@@ -197,4 +197,14 @@ describe.each(DATABASES)("on %s", (database) => {
     ).toEqual(want);
     expect(fields.map((field) => facetInMemory(searchable(SAMPLES), field))).toEqual(want);
   });
+
+  test.each([0, 1, 63, 64, 65, 66, 200])("a facet of %i values is whole", async (size) => {
+    const values = Array.from({ length: size }, (_, value) => value);
+    const children = [...values, ...values].map((value, at) => ({ key: `${at}`, metadata: { value } }));
+    const [container] = await addChildren(catalog, [], [{ key: `facet of ${size}` }]);
+    await addChildren(catalog, [container.key], children);
+    const filled = await nodeAt(catalog.reader, [container.key]);
+    const [facet] = await facetsOf(catalog.reader, filled, { queries: [], depth: 1 }, [FIELDS.metadata("value")]);
+    expect(facet).toEqual(values.map((value) => ({ value, count: 2 })));
+  });
 });

@@ -1,0 +1,69 @@
+import { fstatSync, statSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { setImmediate } from "node:timers/promises";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { Catalog } from "../../src/catalog/catalog.ts";
+import { nodeAt } from "../../src/catalog/nodes.ts";
+import { addChildren } from "../support/catalogs.js";
+import { temporaryFolder } from "../support/folders.js";
+
+const disk = vi.hoisted(() => ({ onNextSync: undefined }));
+
+vi.mock("node:fs", async (importOriginal) => {
+  const fs = await importOriginal();
+  const fdatasync = (file, finish) => {
+    const take = disk.onNextSync;
+    disk.onNextSync = undefined;
+    return take ? take({ file, finish }) : fs.fdatasync(file, finish);
+  };
+  return { ...fs, fdatasync };
+});
+
+/** The next sync waits until the test finishes it. */
+function holdNextSync() {
+  return new Promise((resolve) => {
+    disk.onNextSync = resolve;
+  });
+}
+
+async function open(path) {
+  const catalog = await Catalog.open(path);
+  onTestFinished(() => catalog.close());
+  return catalog;
+}
+
+test("a commit is neither acknowledged nor seen before its log is synced, even behind a link", async () => {
+  const folder = temporaryFolder({ "real.db": "" });
+  symlinkSync("real.db", join(folder, "link.db"));
+  const catalog = await open(join(folder, "link.db"));
+  const syncing = holdNextSync();
+  const acknowledge = vi.fn();
+  const adding = addChildren(catalog, [], [{ key: "a" }]).then(acknowledge);
+  const { file, finish } = await syncing;
+  await setImmediate();
+  const seen = await nodeAt(catalog.reader, ["a"]);
+  const acknowledgements = acknowledge.mock.calls.length;
+  finish(null);
+  await adding;
+  expect([seen, acknowledgements]).toEqual([undefined, 0]);
+  expect(fstatSync(file).ino).toBe(statSync(join(folder, "real.db-wal")).ino);
+  expect(await nodeAt(catalog.reader, ["a"])).toBeDefined();
+});
+
+test("after a sync has failed it can be read, but takes no more writes", async () => {
+  const catalog = await open(join(temporaryFolder(), "catalog.db"));
+  await addChildren(catalog, [], [{ key: "before" }]);
+  holdNextSync().then(({ finish }) => finish(new Error("EIO: i/o error")));
+  await expect(addChildren(catalog, [], [{ key: "during" }])).rejects.toThrow(/disk failed \(EIO/);
+  await expect(addChildren(catalog, [], [{ key: "after" }])).rejects.toMatchObject({ status: 503 });
+  expect(await nodeAt(catalog.reader, ["before"])).toBeDefined();
+  expect(await nodeAt(catalog.reader, ["after"])).toBeUndefined();
+});
+
+test("the log stays small under steady writing", async () => {
+  const path = join(temporaryFolder(), "catalog.db");
+  const catalog = await open(path);
+  const metadata = { padding: " ".repeat(1_000_000) };
+  for (let key = 0; key < 40; key++) await addChildren(catalog, [], [{ key: `${key}`, metadata }]);
+  expect(statSync(`${path}-wal`).size).toBeLessThan(statSync(path).size / 3);
+});
