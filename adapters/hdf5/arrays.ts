@@ -27,7 +27,8 @@ const MAX_VIRTUAL_DEPTH = 8;
 export async function datasetArray(files: FileSet, dataset: Dataset): Promise<ArrayNode> {
   const { shape, form, read } = await itemsOf(files, dataset);
   const served = [...shape, ...form.shape];
-  const node = { family: "array", dtype: form.dtype } as const;
+  const chunkShape = dataset.layout.kind === "chunked" ? dataset.layout.chunkShape : undefined;
+  const node = { family: "array", dtype: form.dtype, chunkShape } as const;
   if (dataset.isNull) return { ...node, shape: [0], read };
   return { ...node, shape: served, read: form.shape.length > 0 ? slicingItems(read, form, shape.length) : read };
 }

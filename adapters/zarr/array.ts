@@ -49,6 +49,7 @@ export async function arrayNode(
     family: "array",
     dtype: items.dtype,
     shape,
+    chunkShape,
     dims: dimsOf(array.dims ?? metadata._ARRAY_DIMENSIONS, shape.length),
     metadata,
     async read(box, out) {

@@ -25,6 +25,8 @@ export interface ArrayNode extends NodeInfo {
   dims?: string[] | undefined;
   /** The blocks to offer clients, as lengths along each axis. By default they hold a few MB each. */
   chunks?: number[][] | undefined;
+  /** The shape of the file's own chunks. Without `chunks` they are the blocks, if they are few and not large. */
+  chunkShape?: readonly number[] | undefined;
   /**
    * Fills all of `out` with the items of `box`, in C order. The box is never empty. `out` is reused
    * and may be shared memory: it holds old bytes, and must not be kept.

@@ -9,6 +9,9 @@ import type { Description } from "./target.ts";
 /** A structure lists every block's length, so a vast array gets longer blocks rather than a vast description. */
 const MAX_BLOCKS_PER_AXIS = 100_000;
 
+/** Clients make a request for each block. */
+const MAX_OWN_CHUNKS = 32;
+
 export async function describe(node: DataNode): Promise<Description> {
   return {
     family: node.family,
@@ -41,14 +44,21 @@ function arrayStructureOf(node: ArrayNode): ArrayStructure {
   };
 }
 
-export function offeredChunks({ chunks, shape, dtype }: ArrayNode): number[][] {
+export function offeredChunks({ chunks, chunkShape, shape, dtype }: ArrayNode): number[][] {
   if (chunks) return chunks;
   if (!shape.every((length) => Number.isSafeInteger(length) && length >= 0)) {
     throw unreadable(`[${shape.join(", ")}] is not a possible shape.`);
   }
+  if (chunkShape && suitsAsBlocks(chunkShape, shape, dtype.itemsize)) return chunksOf(shape, chunkShape);
   const blockShape = sizeOf(shape) === 0 ? shape : blockShapeOf(shape, dtype.itemsize, BLOCK_BYTES);
   return chunksOf(
     shape,
     blockShape.map((size, axis) => Math.max(size, Math.ceil((shape[axis] as number) / MAX_BLOCKS_PER_AXIS))),
   );
+}
+
+function suitsAsBlocks(chunkShape: readonly number[], shape: number[], itemsize: number): boolean {
+  if (chunkShape.length !== shape.length || sizeOf(chunkShape) * itemsize > BLOCK_BYTES) return false;
+  const count = sizeOf(shape.map((length, axis) => Math.ceil(length / (chunkShape[axis] as number))));
+  return count > 0 && count <= MAX_OWN_CHUNKS;
 }

@@ -6,7 +6,7 @@ import { facetInMemory, filterInMemory, pageInMemory } from "../model/search-mem
 import { FIELDS, type Searchable } from "../model/terms.ts";
 import { type ContainerNode, container, type DataNode } from "../plugin/index.ts";
 import { describe } from "./describe.ts";
-import type { Description, Member } from "./target.ts";
+import { type Description, type Member, UNREADABLE_SPEC } from "./target.ts";
 import { checkpoint } from "./workers/progress.ts";
 
 // Links can make a file's tree endless.
@@ -96,5 +96,5 @@ function describeOrExplain(node: DataNode): Promise<Description> {
 
 /** One member that cannot be read, such as a dead link, must not keep its siblings from being listed. */
 function explanation(reason: string): DataNode {
-  return container({}, { metadata: { reason }, specs: [{ name: "Unreadable" }] });
+  return container({}, { metadata: { reason }, specs: [{ name: UNREADABLE_SPEC }] });
 }

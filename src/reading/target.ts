@@ -55,6 +55,9 @@ export interface Description {
   structure: string;
 }
 
+/** Marks what stands in a listing for a member that cannot be read. */
+export const UNREADABLE_SPEC = "Unreadable";
+
 /** A node inside a file. `keys` lead to it from the container that was listed. */
 export interface Member {
   keys: string[];

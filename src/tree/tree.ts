@@ -31,6 +31,8 @@ export interface Entry {
   place: Place;
   /** Absent if only keys were asked for. */
   description?: Description | undefined;
+  /** All the members of a container, if they are to be shown with it. */
+  contents?: Entry[];
 }
 
 /** The nodes of the catalogs and the nodes inside their files, as one tree. */

@@ -59,7 +59,7 @@ const newNode = annotations.extend({
   data_sources: z.array(dataSource).max(1).default([]),
 });
 
-/** Its structure has been checked. That of a container is null. */
+/** Its structure has been checked. It is null for a container, and where a registration lacks it. */
 export type SourceRequest = Omit<z.infer<typeof dataSource>, "structure"> & { structure: object | null };
 export type NodeRequest = Omit<z.infer<typeof newNode>, "data_sources"> & { source: SourceRequest | undefined };
 
@@ -91,7 +91,9 @@ export function parseSourceUpdate(body: Json | undefined): SourceRequest {
 
 function withCheckedStructure(source: z.infer<typeof dataSource>): SourceRequest {
   const { structure_family: family, management } = source;
-  if (family === "container") return { ...source, structure: null };
+  // An unknown type of file is told before a missing structure, as in Tiled.
+  const isLacking = management === "external" && family !== "bytes" && !source.structure;
+  if (family === "container" || isLacking) return { ...source, structure: null };
   const schema = structureSchemaOf(family, management === "external");
   return { ...source, structure: check(schema, source.structure ?? {}, `structure of the ${family}`) };
 }

@@ -40,7 +40,8 @@ export class Sources {
   /** Checks a new node's source, makes room for its data if that is to be uploaded, and has `commit` add the node. */
   async create(parent: Place, request: SourceRequest, commit: (data: NodeData) => Promise<Node>): Promise<Node> {
     const { structure_family: family, structure } = request;
-    if (family === "table") await this.pool.run("checkSchema", [(structure as TableStructure).arrow_schema]);
+    if (family === "table" && structure)
+      await this.pool.run("checkSchema", [(structure as TableStructure).arrow_schema]);
     if (request.management === "external") return commit(await this.externalData(parent, request, []));
     if (request.assets.length > 0) {
       throw new BeamtileError("forbidden", "A data source that names its own files must be externally managed.");
@@ -153,6 +154,7 @@ export class Sources {
         `The server knows no way to read this ${family} from files of the type ${mimetype}.`,
       );
     }
+    if (family !== "container" && !request.structure) throw invalid(`The ${family}'s data source has no structure.`);
     const source = { ...columnsOf(request, mimetype), assets };
     if (family !== "container") return { family, structure: request.structure, source };
     // A listing shows how many members a container has, which the client does not say.

@@ -10,6 +10,7 @@ test("requests are counted by route and status, for those with the scope, and no
   const count = 'beamtile_request_duration_seconds_count{method="GET",route="/api/v1/metadata/*"';
   expect(text).toContain(`${count},code="200"} 2\n`);
   expect(text).toContain(`${count},code="404"} 1\n`);
+  expect(text).toContain('tiled_request_duration_seconds_count{code="200",endpoint="metadata",method="GET"} 2\n');
   expect(text).toMatch(/^process_resident_memory_bytes \d+$/m);
   expect(text).not.toContain("embargoed");
 });

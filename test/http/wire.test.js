@@ -1,5 +1,8 @@
+import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import { get } from "node:http";
 import { join } from "node:path";
+import { buffer } from "node:stream/consumers";
 import { beforeAll, describe, expect, test } from "vitest";
 import { temporaryFolder, writeFiles } from "../support/folders.js";
 import { python } from "../support/python.js";
@@ -156,6 +159,7 @@ describe("original files", () => {
       original.subarray(-3),
     ]);
     expect((await server.refusal(path, { headers: { range: "bytes=99999999-" } })).status).toBe(416);
+    expect((await server.refusal(path, { headers: { range: "bytes=abc" } })).status).toBe(400);
   });
 
   test("keep their names as text in the header", async () => {
@@ -180,4 +184,20 @@ test("/openapi.json describes the routes", async () => {
   expect(paths["/api/v1/array/full/{path}"].get.parameters.map(({ name }) => name)).toEqual(
     expect.arrayContaining(["path", "slice", "format"]),
   );
+});
+
+test("text comes in Zstandard for a client that offers nothing else", async () => {
+  const url = `${server.url}/api/v1/array/full/large?format=csv&slice=:100000`;
+  const [reply] = await once(
+    get(url, { headers: { authorization: `Apikey ${API_KEY}`, "accept-encoding": "zstd" } }),
+    "response",
+  );
+  const folder = temporaryFolder({ body: await buffer(reply) });
+  expect(reply.headers["content-encoding"]).toBe("zstd");
+  const script = `
+    import zstandard
+    text = zstandard.ZstdDecompressor().decompressobj().decompress(open("body", "rb").read())
+    print(int([int(cell) for cell in text.split()] == list(range(100000))))
+  `;
+  expect(python(script, folder)).toBe(1);
 });

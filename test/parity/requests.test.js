@@ -111,6 +111,7 @@ const arrayOf = (data_type) => ({
   structure_family: "array",
   data_sources: [{ structure_family: "array", structure: { data_type, shape: [1], chunks: [[1]], dims: null } }],
 });
+const UNKNOWN_FILE = { structure_family: "array", structure: null, mimetype: "a/b", management: "external" };
 const CONTAINER = { structure_family: "container", metadata: {}, specs: [], data_sources: [] };
 
 test.each(
@@ -131,6 +132,7 @@ test.each(
     ...["w", "w", "a/b"].map((id) => ["POST metadata/", withBody({ id, ...CONTAINER })]),
     ["PATCH table/partition/t?partition=0", { body: "x", headers: { "content-type": "a/b" } }],
     ["POST metadata/w", withBody(arrayOf({ endianness: "little", kind: "i", itemsize: 8, dt_units: "[ns]" }))],
+    ["POST register/w", withBody({ ...CONTAINER, structure_family: "array", data_sources: [UNKNOWN_FILE] })],
     ["POST metadata/nope", withBody(CONTAINER)],
     ["POST metadata/w", withBody({})],
     ["PUT metadata/w", withBody({ metadata: { a: 1 } })],

@@ -6,13 +6,26 @@ import type { Route } from "../route.ts";
 
 const BUCKET_SECONDS = [0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10];
 
+/** Tiled's names for groups of routes, by the first part of the path below the API. */
+const ENDPOINTS: [RegExp, string][] = [
+  [/^$/, "about"],
+  [/^search/, "search"],
+  [/^(array|table|container|node|awkward|ragged)$/, "data"],
+];
+
+function endpointOf(route: string): string {
+  if (!route.startsWith(API)) return "unknown";
+  const name = route.slice(API.length).split("/")[1] ?? "";
+  return ENDPOINTS.find(([pattern]) => pattern.test(name))?.[1] ?? name;
+}
+
 /** One process's metrics, as plain data. */
 export type Measurements = Awaited<ReturnType<Registry["getMetricsAsJSON"]>>;
 
 /** Prometheus's metrics. Counting begins at the first scrape, so a server that nobody watches pays nothing. */
 export class Metrics {
   private registry: Promise<Registry> | undefined;
-  private durations: Histogram | undefined;
+  private durations: { byRoute: Histogram; byEndpoint: Histogram } | undefined;
 
   readonly route: Route = {
     methods: ["GET"],
@@ -35,7 +48,10 @@ export class Metrics {
 
   /** By the route's pattern, so that no label holds a node's path. */
   observe(c: Context, milliseconds: number): void {
-    this.durations?.observe({ method: c.req.method, route: routePath(c), code: c.res.status }, milliseconds / 1000);
+    if (!this.durations) return;
+    const [method, route, code] = [c.req.method, routePath(c), c.res.status];
+    this.durations.byRoute.observe({ method, route, code }, milliseconds / 1000);
+    this.durations.byEndpoint.observe({ code, endpoint: endpointOf(route), method }, milliseconds / 1000);
   }
 
   async measure(): Promise<Measurements> {
@@ -52,13 +68,16 @@ export class Metrics {
     const register = new Registry();
     collectDefaultMetrics({ register });
     (await import("./gauges.ts")).addGauges(register, this.services);
-    this.durations = new Histogram({
-      name: "beamtile_request_duration_seconds",
-      help: "The time from a request to the start of its reply.",
-      labelNames: ["method", "route", "code"],
-      buckets: BUCKET_SECONDS,
-      registers: [register],
-    });
+    const histogram = (prefix: string, grouping: string) =>
+      new Histogram({
+        name: `${prefix}_request_duration_seconds`,
+        help: "The time from a request to the start of its reply.",
+        labelNames: ["method", grouping, "code"],
+        buckets: BUCKET_SECONDS,
+        registers: [register],
+      });
+    // Dashboards and alerts that were made for Tiled read the second.
+    this.durations = { byRoute: histogram("beamtile", "route"), byEndpoint: histogram("tiled", "endpoint") };
     return register;
   }
 }

@@ -55,6 +55,7 @@ export function shouldCompress(c: Context, mediaType: string, length: number | u
 }
 
 export function codingOfDocument(c: Context, mediaType: string, length: number, isPage: boolean): Coding | undefined {
+  if (asksForZstd(c, mediaType, length)) return "zstd";
   const isWorthIt = shouldCompress(c, mediaType, length, false);
   const isLarge = length >= LARGE_DOCUMENT_BYTES && length <= MOST_TO_PACK_AT_ONCE;
   // Pages come one after another, so on a fast link their compression would show.
@@ -76,6 +77,11 @@ export function suitsBlosc(c: Context, mediaType: string, start: Uint8Array): bo
   let filled = 0;
   for (let at = 0; at < SAMPLED_BYTES; at++) if (start[at * stride] !== 0) filled++;
   return filled <= 2;
+}
+
+/** To name one coding is to ask for it. Tiled's client reads only one frame, so the body must be whole. */
+export function asksForZstd(c: Context, mediaType: string, length: number): boolean {
+  return length >= LEAST_BYTES && TEXT.test(mediaType) && c.req.header("accept-encoding") === "zstd";
 }
 
 /** One frame. Tiled's client reads any number of Blosc frames in a row, but only one of Zstandard. */

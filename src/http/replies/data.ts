@@ -6,7 +6,7 @@ import { isLent } from "../../reading/workers/pieces.ts";
 import type { Place } from "../../tree/tree.ts";
 import type { Context, Services } from "../context.ts";
 import { textParameter } from "../requests/parameters.ts";
-import { gzipNow, shouldCompress, suitsBlosc } from "./compression.ts";
+import { asksForZstd, declareCoding, gzipNow, pack, shouldCompress, suitsBlosc } from "./compression.ts";
 import { Transfer } from "./transfer.ts";
 
 export const FORMAT_PARAMETERS = {
@@ -54,7 +54,7 @@ export async function sendRead(c: Context, services: Services, wanted: Omit<Read
   return sendReply(c, reply);
 }
 
-export function sendReply(c: Context, { mediaType, headers, etag, length, body }: Reply): Response {
+function sendReply(c: Context, { mediaType, headers, etag, length, body }: Reply): Response | Promise<Response> {
   for (const [name, value] of Object.entries(headers)) c.header(name, value);
   if (etag) c.header("ETag", etag);
   if (!body) return c.body(null, 304);
@@ -66,6 +66,12 @@ export function sendReply(c: Context, { mediaType, headers, etag, length, body }
 
   const compress = shouldCompress(c, mediaType, length, true);
   const { whole } = body;
+  if (whole && asksForZstd(c, mediaType, whole.length)) {
+    declareCoding(c, "zstd");
+    return pack("zstd", whole)
+      .then((packed) => c.body(packed))
+      .finally(() => body.close());
+  }
   if (whole && compress && whole.length <= MOST_TO_GZIP_AT_ONCE) {
     const packed = gzipNow(c, whole);
     body.close();

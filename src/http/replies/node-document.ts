@@ -2,13 +2,14 @@ import { labelOf } from "../../catalog/labels.ts";
 import { sourceOf } from "../../catalog/sources.ts";
 import { blobOfTags } from "../../model/access-blob.ts";
 import { badRequest, invalid, messageOf } from "../../model/errors.ts";
+import { type Json, objectFrom } from "../../model/json.ts";
 import { parseJson } from "../../model/json-parse.ts";
 import { JsonText, stringifyStrictJson } from "../../model/json-write.ts";
 import type { Description } from "../../reading/target.ts";
 import type { Entry, Place } from "../../tree/tree.ts";
 import type { Context, HttpSettings } from "../context.ts";
 import { clientLacks, refuseAncientClient } from "../requests/old-clients.ts";
-import { flagParameter, listParameter, textParameter } from "../requests/parameters.ts";
+import { flagParameter, integerParameter, listParameter, textParameter } from "../requests/parameters.ts";
 import { API, encodeKeys, rootUrl } from "../requests/urls.ts";
 
 const FIELDS = [
@@ -23,6 +24,9 @@ const FIELDS = [
 ];
 const ALIASES: Record<string, string> = { access_blob: "access_tags" };
 const IN_ORDER_OF_CREATION = new JsonText('[{"key":"","direction":1}]');
+/** Tiled's client iterates over inlined members only if their order has this name. */
+const IN_INLINED_ORDER = new JsonText('[{"key":"_","direction":1}]');
+const MAX_INLINED_DEPTH = 5;
 const MAX_EXPRESSION_CHARACTERS = 2000;
 
 export const NODE_PARAMETERS = {
@@ -31,6 +35,12 @@ export const NODE_PARAMETERS = {
   omit_links: "Leave out each node's links.",
   include_data_sources: "Name the files behind each node.",
 };
+
+export const INLINING_PARAMETERS = {
+  max_depth: `How many levels of members to give with a container in a file: ${MAX_INLINED_DEPTH} at most.`,
+};
+
+export const inlinedDepthOf = (c: Context) => integerParameter(c, "max_depth", 0, MAX_INLINED_DEPTH);
 
 /** How a request wants its nodes shown. */
 export interface NodeView {
@@ -89,13 +99,14 @@ async function selector(expression: string): Promise<(metadata: string) => unkno
     attempt(() => TreeInterpreter.search(tree, JSON.parse(stringifyStrictJson(parseJson(metadata)))));
 }
 
-export async function nodeDocument({ place, description }: Entry, view: NodeView) {
+export async function nodeDocument({ place, description, contents }: Entry, view: NodeView): Promise<object> {
   const { keys, node, inside } = place;
   const shown = (field: string) => (view.fields.has(field) ? description : undefined);
   const text = (json: string | undefined) => (json === undefined ? null : new JsonText(json));
   const metadata = shown("metadata")?.metadata;
   const isContainer = view.fields.size > 0 && description?.family === "container";
   const hasTags = inside.length === 0 && shown("access_tags");
+  const structure = text((shown("structure") ?? (isContainer ? shown("count") : undefined))?.structure);
   const document = {
     id: keys.at(-1) ?? "",
     attributes: {
@@ -103,9 +114,9 @@ export async function nodeDocument({ place, description }: Entry, view: NodeView
       structure_family: shown("structure_family")?.family ?? (isContainer ? "container" : null),
       specs: text(shown("specs")?.specs),
       metadata: metadata && view.selectMetadata ? { selected: view.selectMetadata(metadata) } : text(metadata),
-      structure: text((shown("structure") ?? (isContainer ? shown("count") : undefined))?.structure),
+      structure: structure && contents ? await structureWith(contents, view) : structure,
       access_tags: hasTags ? (node.label === null ? text(node.accessTags) : labelOf(node).tags) : null,
-      sorting: shown("sorting")?.family === "container" ? IN_ORDER_OF_CREATION : null,
+      sorting: shown("sorting")?.family === "container" ? (contents ? IN_INLINED_ORDER : IN_ORDER_OF_CREATION) : null,
       data_sources: view.sources ? await dataSourcesOf(place, view.sources) : null,
     },
     links: view.omitLinks ? null : linksOf(view.apiUrl, keys, view.fields.size > 0 ? description : undefined),
@@ -114,6 +125,13 @@ export async function nodeDocument({ place, description }: Entry, view: NodeView
   if (!view.withAccessBlob) return document;
   const { access_tags, ...attributes } = document.attributes;
   return { ...document, attributes: { ...attributes, access_blob: access_tags && blobOfTags(labelOf(node).tags) } };
+}
+
+async function structureWith(members: Entry[], view: NodeView) {
+  const contents: [string, Json][] = [];
+  for (const member of members)
+    contents.push([member.place.keys.at(-1) as string, (await nodeDocument(member, view)) as Json]);
+  return { contents: objectFrom(contents), count: members.length };
 }
 
 export function linksOf(apiUrl: string, keys: readonly string[], description: Description | undefined) {

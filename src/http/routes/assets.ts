@@ -125,8 +125,10 @@ async function sendFile(c: Context, { file, stats }: OpenFile, name: string): Pr
 
 /** The one range that the request asks for. HTTP lets a server ignore a header that asks for several. */
 function rangeOf(c: Context, size: number): { start: number; end: number } | undefined {
-  const [, first, last] = /^bytes=(\d*)-(\d*)$/.exec(c.req.header("range") ?? "") ?? [];
-  if (!first && !last) return undefined;
+  const header = c.req.header("range");
+  if (!header?.startsWith("bytes=") || header.includes(",")) return undefined;
+  const [, first, last] = /^bytes=\s*(\d*)-(\d*)$/.exec(header) ?? [];
+  if (!first && !last) throw badRequest("The Range header must be like bytes=0-99, bytes=100- or bytes=-100.");
   const start = first ? Number(first) : Math.max(0, size - Number(last));
   const end = first && last ? Math.min(Number(last), size - 1) : size - 1;
   if (start <= end) return { start, end };

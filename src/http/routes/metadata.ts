@@ -1,6 +1,13 @@
+import { usualDepthOf, withContents } from "../../tree/contents.ts";
 import type { Services } from "../context.ts";
 import { envelope, sendDocument } from "../replies/documents.ts";
-import { NODE_PARAMETERS, nodeDocument, nodeViewOf } from "../replies/node-document.ts";
+import {
+  INLINING_PARAMETERS,
+  inlinedDepthOf,
+  NODE_PARAMETERS,
+  nodeDocument,
+  nodeViewOf,
+} from "../replies/node-document.ts";
 import { flagParameter } from "../requests/parameters.ts";
 import { API } from "../requests/urls.ts";
 import { locate, type Route } from "../route.ts";
@@ -13,11 +20,14 @@ export function metadataRoutes(services: Services): Route[] {
       path: `${API}/metadata/*`,
       scopes: ["read:metadata"],
       summary: "One node's metadata and structure.",
-      parameters: { ...NODE_PARAMETERS, root_path: "Give the server's root path in `meta`." },
+      parameters: { ...NODE_PARAMETERS, ...INLINING_PARAMETERS, root_path: "Give the server's root path in `meta`." },
       async handle(c) {
         const view = await nodeViewOf(c, settings);
         const place = await locate(c, services);
-        const document = await nodeDocument({ place, description: await tree.describe(place) }, view);
+        const entry = { place, description: await tree.describe(place) };
+        const depth = inlinedDepthOf(c) ?? usualDepthOf(entry);
+        const [filled = entry] = depth > 0 ? await withContents(tree, [entry], depth) : [];
+        const document = await nodeDocument(filled, view);
         const meta = flagParameter(c, "root_path") ? { root_path: settings.rootPath || "/" } : {};
         return sendDocument(c, envelope(document, null, meta));
       },

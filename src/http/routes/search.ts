@@ -2,11 +2,18 @@ import { notFound } from "../../model/errors.ts";
 import { parseFilters } from "../../model/query-parse.ts";
 import type { Facet } from "../../model/search.ts";
 import { FIELDS } from "../../model/terms.ts";
+import { withContents } from "../../tree/contents.ts";
 import type { Context, Services } from "../context.ts";
 import { facetsNamed, regroup } from "../plugins/facets.ts";
 import { departureOf } from "../replies/data.ts";
 import { envelope, sendDocument } from "../replies/documents.ts";
-import { NODE_PARAMETERS, nodeDocument, nodeViewOf } from "../replies/node-document.ts";
+import {
+  INLINING_PARAMETERS,
+  inlinedDepthOf,
+  NODE_PARAMETERS,
+  nodeDocument,
+  nodeViewOf,
+} from "../replies/node-document.ts";
 import {
   flagParameter,
   integerParameter,
@@ -35,8 +42,8 @@ export function searchRoutes(services: Services): Route[] {
       path: `${API}/search/*`,
       scopes: ["read:metadata"],
       summary: "A page of a container's children.",
-      parameters: SEARCH_PARAMETERS,
-      handle: (c) => search(c, services, 1),
+      parameters: { ...SEARCH_PARAMETERS, ...INLINING_PARAMETERS },
+      handle: (c) => search(c, services, 1, inlinedDepthOf(c)),
     },
     {
       methods: ["GET"],
@@ -74,7 +81,7 @@ async function locateContainer(c: Context, services: Services) {
   return place;
 }
 
-async function search(c: Context, services: Services, depth: number): Promise<Response> {
+async function search(c: Context, services: Services, depth: number, inlinedDepth = 0): Promise<Response> {
   const filter = { queries: parseFilters(c.get("query"), services.registry.queries), depth };
   const page = pageParameters(c);
   const view = await nodeViewOf(c, services.settings);
@@ -88,7 +95,8 @@ async function search(c: Context, services: Services, depth: number): Promise<Re
     view.fields.size === 0,
     departureOf(c),
   );
-  const documents = await Promise.all(entries.map((entry) => nodeDocument(entry, view)));
+  const filled = inlinedDepth > 0 ? await withContents(services.tree, entries, inlinedDepth, departureOf(c)) : entries;
+  const documents = await Promise.all(filled.map((entry) => nodeDocument(entry, view)));
   return sendDocument(
     c,
     envelope(documents, pageLinks(c, services.settings, page.limit, nextPosition(c, page, next)), { count }),

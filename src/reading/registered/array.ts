@@ -15,6 +15,7 @@ import type { ArrayStructure } from "../../model/structure.ts";
 import { hasTypedArray, typedArrayOf } from "../../model/typed-arrays.ts";
 import { type ArrayNode, type ContainerNode, type DataNode, readArray } from "../../plugin/index.ts";
 import { isInBucket } from "../../plugin/objects.ts";
+import { offeredChunks } from "../describe.ts";
 import { encodeNumbers } from "../replies/encode-numbers.ts";
 import { sliceArray } from "../selecting/array-views.ts";
 import { checkpoint } from "../workers/progress.ts";
@@ -76,12 +77,16 @@ async function concatenated(open: Open, input: OpenInput): Promise<ArrayNode> {
     checkpoint();
     return withFile(open, input, path, (node) => use(asArray(node, path)));
   };
-  const parts: { path: string; shape: number[]; dtype: DataType }[] = [];
-  for (const path of input.paths) parts.push(await withArray(path, ({ shape, dtype }) => ({ path, shape, dtype })));
+  const parts: { path: string; shape: number[]; dtype: DataType; chunks: number[][] }[] = [];
+  for (const path of input.paths)
+    parts.push(
+      await withArray(path, (node) => ({ path, shape: node.shape, dtype: node.dtype, chunks: offeredChunks(node) })),
+    );
   // Text is as wide as each file's longest.
   const {
     dtype,
     shape: [, ...rest],
+    chunks: [, ...restChunks],
   } = parts.reduce((widest, part) => (part.dtype.itemsize > widest.dtype.itemsize ? part : widest));
   const odd = parts.find(({ shape }) => shape.length === 0 || shape.slice(1).join() !== rest.join());
   if (odd)
@@ -103,7 +108,8 @@ async function concatenated(open: Open, input: OpenInput): Promise<ArrayNode> {
       done += taken;
     }
   }
-  return { family: "array", dtype, shape: [lengths.reduce((sum, each) => sum + each, 0), ...rest], read };
+  const chunks = [parts.flatMap((part) => part.chunks[0] as number[]), ...restChunks];
+  return { family: "array", dtype, shape: [lengths.reduce((sum, each) => sum + each, 0), ...rest], chunks, read };
 }
 
 /**

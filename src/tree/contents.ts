@@ -1,0 +1,46 @@
+import type { Spec } from "../model/structure.ts";
+import { UNREADABLE_SPEC } from "../reading/target.ts";
+import type { Entry, Tree } from "./tree.ts";
+
+const MAX_MEMBERS = 500;
+const MAX_INLINED_PER_REPLY = 5000;
+const ALL_MEMBERS = { sort: [], cursor: undefined, offset: 0, limit: MAX_MEMBERS };
+
+/**
+ * Adds the members of containers in files, down to `depth`. Clients take these as final, so a catalog's containers,
+ * which are written to, never have them.
+ */
+export async function withContents(tree: Tree, entries: Entry[], depth: number, signal?: AbortSignal) {
+  let room = MAX_INLINED_PER_REPLY;
+
+  async function fill(entry: Entry, levels: number): Promise<Entry> {
+    const { place, description } = entry;
+    if (levels === 0 || place.node.sourceVersion === 0 || description?.family !== "container") return entry;
+    if (JSON.parse(description.structure).count > Math.min(MAX_MEMBERS, room)) return entry;
+    // What is wrong with a file is told when it is listed or read. Its description stays available.
+    const page = await tree.search(place, { queries: [], depth: 1 }, ALL_MEMBERS, false, signal).catch(() => {});
+    if (!page || page.next || page.entries.some((member) => hasSpec(member, UNREADABLE_SPEC))) return entry;
+    room -= page.count;
+    return { ...entry, contents: await fillEach(page.entries, levels - 1) };
+  }
+
+  async function fillEach(siblings: Entry[], levels: number): Promise<Entry[]> {
+    const filled = [];
+    for (const entry of siblings) filled.push(await fill(entry, levels));
+    return filled;
+  }
+
+  return fillEach(entries, depth);
+}
+
+/**
+ * An xarray dataset is opened to be read whole. Other containers are searched, and Tiled's client would count
+ * their inlined members as the matches of any query.
+ */
+export function usualDepthOf(entry: Entry): number {
+  return entry.place.node.sourceVersion > 0 && hasSpec(entry, "xarray_dataset") ? 1 : 0;
+}
+
+function hasSpec({ description }: Entry, name: string): boolean {
+  return JSON.parse(description?.specs ?? "[]").some((spec: Spec) => spec.name === name);
+}
