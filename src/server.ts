@@ -25,6 +25,7 @@ import type { ServerHandle } from "./plugin/index.ts";
 import { requireDistinct } from "./reading/buckets/bucket.ts";
 import { Registry } from "./reading/plugins/registry.ts";
 import { Confinement } from "./reading/sources/confinement.ts";
+import { OriginalFiles } from "./reading/sources/original-files.ts";
 import { Pool } from "./reading/workers/pool.ts";
 import { type Mount, Tree } from "./tree/tree.ts";
 import { SpecRules } from "./writing/specs.ts";
@@ -143,6 +144,7 @@ async function assemble(options: ServerOptions, onClose: (step: () => unknown) =
     pool,
     registry,
     confinement,
+    originals: new OriginalFiles(buckets),
     indexers,
     load: new Load(options.maxWaitingRequests),
     auth,

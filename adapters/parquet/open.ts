@@ -1,26 +1,16 @@
 import {
   type AdapterInput,
-  BLOCK_BYTES,
   columnNamesOf,
   type OpenFile,
+  ParquetReader,
   type TableNode,
   unreadable,
 } from "beamtile/plugin";
-import type { ParquetFile } from "parquet-wasm/node";
-import type { ByteSource } from "../arrow/layout.ts";
-import { readLayout } from "../arrow/layout.ts";
+import { type ByteSource, readLayout } from "../arrow/layout.ts";
 import { ipcTable } from "../arrow/table.ts";
 import { openTableFiles } from "../arrow/table-files.ts";
 import { bufferOf } from "../decoding/bytes.ts";
-import { Reader } from "./reader.ts";
-
-const MAX_BATCH_ROWS = 65_536;
-
-interface RowGroup {
-  rows: number;
-  /** Before compression, but after encoding. */
-  bytes: number;
-}
+import { checkDecodedSize, MAX_CHUNK_BYTES } from "../decoding/limits.ts";
 
 export function openParquet(input: AdapterInput): Promise<TableNode> {
   return openTableFiles(input, "Parquet", parquetTable);
@@ -29,31 +19,27 @@ export function openParquet(input: AdapterInput): Promise<TableNode> {
 /** A partition for each row group. */
 async function parquetTable(file: OpenFile): Promise<TableNode> {
   checkMagic(file);
-  const reader = new Reader(file);
-  const { parquet } = await reader.open();
-  const schemaMessage = inMemory(parquet.schema().intoIPCStream());
+  const reader = new ParquetReader({
+    size: file.size,
+    read(position, length) {
+      checkDecodedSize("The chosen columns of one row group", length, MAX_CHUNK_BYTES);
+      return file.read(position, length);
+    },
+  });
+  const schemaMessage = inMemory(await reader.schema());
   const { schema } = ipcTable(schemaMessage);
   const storedNames = columnNamesOf(readLayout(schemaMessage).schema);
   const names = columnNamesOf(schema);
-  const groups = rowGroupsOf(parquet);
+  const groups = await reader.rowGroups();
   return {
     family: "table",
     schema,
     partitions: groups.length > 0 ? groups.map((group) => group.rows) : [0],
     async *read(partition, columns) {
       const group = groups[partition];
-      if (!group?.rows) return;
-      const rowBytes = Math.max(8 * columns.length, group.bytes / group.rows);
-      const batchSize = Math.min(MAX_BATCH_ROWS, Math.ceil(BLOCK_BYTES / rowBytes));
+      if (!group) return;
       const wanted = columns.map((name) => storedNames[names.indexOf(name)] as string);
-      let rows = 0;
-      for await (const message of reader.batches(partition, wanted, batchSize)) {
-        // The decoder gives columns in the file's order, and with "a" it gives "a.b" too.
-        const decoded = ipcTable(inMemory(message));
-        rows += decoded.partitions[0] ?? 0;
-        yield* decoded.read(0, columns);
-      }
-      if (rows !== group.rows) throw new Error(`row group ${partition} holds ${rows} of its ${group.rows} rows.`);
+      for await (const message of reader.batches(group, wanted)) yield* ipcTable(inMemory(message)).read(0, columns);
     },
   };
 }
@@ -63,17 +49,6 @@ function checkMagic(file: OpenFile): void {
   if (head === "PARE") throw unreadable("The Parquet file is encrypted.");
   if (head !== "PAR1") throw unreadable("This is not a Parquet file: it does not start with PAR1.");
   if (tail !== "PAR1") throw unreadable("The Parquet file has no footer: it is cut short, or still being written.");
-}
-
-function rowGroupsOf(parquet: ParquetFile): RowGroup[] {
-  const metadata = parquet.metadata();
-  const groups = metadata.rowGroups().map((group) => {
-    const sizes = { rows: group.numRows(), bytes: group.totalByteSize() };
-    group.free();
-    return sizes;
-  });
-  metadata.free();
-  return groups;
 }
 
 function inMemory(bytes: Uint8Array): ByteSource {

@@ -8,6 +8,7 @@ import type { IndexingDuty } from "../indexing/duty.ts";
 import type { Log } from "../model/log.ts";
 import type { Registry } from "../reading/plugins/registry.ts";
 import type { Confinement } from "../reading/sources/confinement.ts";
+import type { OriginalFiles } from "../reading/sources/original-files.ts";
 import type { Pool } from "../reading/workers/pool.ts";
 import type { Mount, Tree } from "../tree/tree.ts";
 import type { Writer } from "../writing/writer.ts";
@@ -34,6 +35,7 @@ export interface Services {
   pool: Pool;
   registry: Registry;
   confinement: Confinement;
+  originals: OriginalFiles;
   indexers: ReadonlyMap<Mount, IndexingDuty>;
   load: Load;
   auth: Auth;

@@ -10,7 +10,7 @@ import { EMPTY_PARTITION, tableFile } from "../reading/stored/layout.ts";
 import { arrowFileOf } from "../reading/uploads/arrow-body.ts";
 import { prepareRows } from "../reading/uploads/tables.ts";
 import { isList, isText } from "../serializers/table/cells.ts";
-import { APPENDABLE_MEDIA_TYPES } from "../writing/plans/tables.ts";
+import { APPENDABLE_MEDIA_TYPES, hasArrowFiles } from "../writing/plans/tables.ts";
 import type { StoredFile } from "../writing/storage/store.ts";
 import { batchOfRows } from "./columns.ts";
 import { ANYWHERE, fromFiles } from "./tiled-files.ts";
@@ -25,19 +25,24 @@ const FILE_BYTES = 32 * 1024 * 1024;
 export async function* tableFiles(upload: Upload<TableStructure>): AsyncGenerator<StoredFile> {
   const { structure, state } = upload;
   const declared = decodeSchema(structure.arrow_schema);
-  let mayBringIndex = !APPENDABLE_MEDIA_TYPES.includes(upload.mediaType);
+  const isAppendable = APPENDABLE_MEDIA_TYPES.includes(upload.mediaType);
+  let mayBringIndex = !isAppendable;
   state.partitions = Array.from({ length: structure.npartitions }, () => ({ ...EMPTY_PARTITION }));
   for (const [number, partition] of state.partitions.entries()) {
     for await (const batches of inLots(batchesOf(upload, declared, number))) {
-      const { file, rows, schema } = await prepareRows(await arrowFileOf(batches[0].schema, batches), {
+      const { file, rows, schema, isParquet } = await prepareRows(await arrowFileOf(batches[0].schema, batches), {
         schema: state.schema ?? structure.arrow_schema,
         mayBringIndex,
+        mayBeParquet: partition.isParquet ?? (!isAppendable && !hasArrowFiles(state.partitions)),
       });
+      if (partition.isParquet && !isParquet)
+        throw unreadable(`Some rows of partition ${number} do not fit its columns' types.`);
+      partition.isParquet = isParquet;
       mayBringIndex = false;
       state.schema = schema ?? state.schema;
       partition.rows += rows;
       partition.lastFileBytes = file.length;
-      yield [tableFile(number, partition.files++), file];
+      yield [tableFile(number, partition.files++, isParquet), file];
     }
   }
 }

@@ -69,3 +69,14 @@ export function decodeFloat16(bits: number): number {
   if (exponent === 0x1f) return fraction ? Number.NaN : sign * Number.POSITIVE_INFINITY;
   return exponent === 0 ? sign * fraction * 2 ** -24 : sign * (0x400 + fraction) * 2 ** (exponent - 25);
 }
+
+/** Not `Buffer.concat`: a small Buffer is part of a pool, all of which would be copied to another thread. */
+export function joinedBytes(pieces: Uint8Array[]): Uint8Array {
+  const file = new Uint8Array(pieces.reduce((sum, piece) => sum + piece.length, 0));
+  let end = 0;
+  for (const piece of pieces) {
+    file.set(piece, end);
+    end += piece.length;
+  }
+  return file;
+}

@@ -28,6 +28,7 @@ export * from "./containers.ts";
 export * from "./files.ts";
 export * from "./flatbuffer-bounds.ts";
 export type * from "./nodes.ts";
+export * from "./parquet/reader.ts";
 export * from "./plugin.ts";
 export * from "./runs.ts";
 export type * from "./search.ts";

@@ -37,6 +37,10 @@ export function objects(): ObjectReader {
   throw new BeamtileError("forbidden", "The data is in a bucket, and none is configured.");
 }
 
+export function changedDuringRead(path: string): BeamtileError {
+  return new BeamtileError("unavailable", `${basename(path)} changed while it was read. Read it again.`);
+}
+
 /** One version of an object. Reading fails rather than mix it with another. */
 export class OpenObject {
   private start = 0;
@@ -56,9 +60,7 @@ export class OpenObject {
     if (out.length === 0) return;
     if (position < this.start || position + out.length > this.start + this.held.bytes.length) {
       const part = objects().get(this.path, { start: position, length: Math.max(out.length, LEAST_BYTES) });
-      if (part?.etag !== this.held.etag || part.bytes.length < out.length) {
-        throw new BeamtileError("unavailable", `${basename(this.path)} changed while it was read. Read it again.`);
-      }
+      if (part?.etag !== this.held.etag || part.bytes.length < out.length) throw changedDuringRead(this.path);
       [this.start, this.held] = [position, part];
     }
     out.set(this.held.bytes.subarray(position - this.start, position - this.start + out.length));

@@ -1,5 +1,6 @@
 """An S3 server on loopback, with a bucket of files from zarr and pyarrow. It prints its URL, and ends with its input."""
 
+import gzip
 import logging
 import sys
 import tempfile
@@ -29,6 +30,8 @@ with tempfile.TemporaryDirectory() as folder:
     for path in Path(folder).rglob("*"):
         if path.is_file():
             s3.put_object(Bucket="beam", Key=f"raw/{path.relative_to(folder)}", Body=path.read_bytes())
+
+s3.put_object(Bucket="beam", Key="raw/run 1+é&.zarr/notes \x01%41+.gz", Body=gzip.compress(b"x" * 999), ContentEncoding="gzip")
 
 print(url, flush=True)
 sys.stdin.read()

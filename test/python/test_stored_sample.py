@@ -29,6 +29,8 @@ def test_data():
 
 def test_it_can_still_be_written():
     run["log"].append_partition(0, ROWS)
+    run["table"].write(ROWS[:1].to_pandas())
+    assert run["table"].read()["x"].tolist() == [0.5]
     run["cube"].patch(CUBE, offset=2, extend=True)
     assert len(run["log"].read()) == 2 * len(ROWS)
     assert_array_equal(run["cube"][2:], CUBE)

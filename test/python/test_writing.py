@@ -18,6 +18,7 @@ import pytest
 import sparse
 import xarray
 import zarr
+from arrow_tables import every_type
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 from tiled.client import from_uri
@@ -27,6 +28,7 @@ from tiled.structures.array import ArrayStructure, BuiltinDtype
 from tiled.structures.data_source import DataSource
 from tiled.structures.ragged import RaggedStructure, make_ragged_array
 from tiled.structures.sparse import COOStructure
+from tiled.structures.table import TableStructure
 from tiled.utils import Conflicts, path_from_uri
 
 root = from_uri(os.environ["BEAMTILE_URL"], include_data_sources=True)
@@ -150,6 +152,66 @@ def test_a_data_frame_keeps_its_index_and_categories(box):
     assert_frame_equal(parted.read(), plain, check_dtype=False)
 
 
+def served(node):
+    return pa.ipc.open_file(exported(node, "arrow")).read_all()
+
+
+def uploaded(box, table):
+    node = declare(box, "table", TableStructure.from_schema(table.schema))
+    node.write(table)
+    return node
+
+
+def stored_names(node):
+    return sorted(path.name for path in folder_of(node).iterdir())
+
+
+def test_a_table_of_every_type_that_parquet_holds_is_stored_as_parquet(box, tmp_path):
+    expected = every_type(40).drop_columns("category").replace_schema_metadata({"origin": "test"})
+    node = declare(box, "table", TableStructure.from_schema(expected.schema, npartitions=2))
+    for partition, rows in enumerate([expected[:13], expected[13:]]):
+        node.write_partition(partition, rows)
+    assert node.data_sources()[0].mimetype == "application/x-parquet"
+    assert sorted(Path(path).name for path in node.raw_export(tmp_path)) == ["partition-0.parquet", "partition-1.parquet"]
+    for got in served(node), pyarrow.parquet.read_table(tmp_path):
+        assert got.equals(expected) and got.schema.metadata == {b"origin": b"test"}
+    assert node.read(["a", "int8"]).columns.tolist() == ["a", "int8"]
+
+    node.write(expected[:3])
+    assert served(node).equals(expected[:3]) and pyarrow.parquet.read_table(folder_of(node)).equals(expected[:3])
+
+
+def test_parquet_keeps_an_index_and_the_bits_of_floats_over_several_row_groups(box):
+    bits = np.tile(np.array([0, 2**63, 0x7FF8_0000_0000_0001, 1], "u8"), 400_000)
+    frame = pd.DataFrame({"bits": bits, "x": bits.view("f8")}, index=pd.Index(np.arange(len(bits))[::-1], name="n"))
+    node = uploaded(box, pa.Table.from_pandas(frame).set_column(1, "x", pa.array(bits.view("f8"))))
+    path = folder_of(node) / "partition-0.parquet"
+    assert pyarrow.parquet.ParquetFile(path).num_row_groups > 1
+    assert_frame_equal(pd.read_parquet(path), frame)
+    for got in served(node), pyarrow.parquet.read_table(path):
+        assert got["x"].to_numpy().tobytes() == bits.tobytes()
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.array([5, None], pa.timestamp("s")),
+        pa.array([[5], None], pa.list_(pa.time32("s"))),
+        pa.array([86_400_000], pa.date64()),
+        pa.array([(1, 2, 3)], pa.month_day_nano_interval()),
+        pa.DictionaryArray.from_arrays([2, 0], ["c", "unused", "a"], ordered=True),
+        # The fault lies past the first block that the writer is given.
+        pa.array([b"x" * 100] * 100_000 + [b"\xff"]).view(pa.string()),
+    ],
+    ids=lambda column: str(column.type),
+)
+def test_what_parquet_would_change_is_stored_as_arrow(box, column):
+    expected = pa.table({"c": column})
+    node = uploaded(box, expected)
+    assert stored_names(node) == ["partition-0.0.arrow"]
+    assert served(node).equals(expected) and pyarrow.feather.read_table(folder_of(node) / "partition-0.0.arrow").equals(expected)
+
+
 def test_appends_of_every_size_keep_their_order_and_end_up_in_arrow_files(box, tmp_path):
     schema = pa.schema(
         {
@@ -172,9 +234,8 @@ def test_appends_of_every_size_keep_their_order_and_end_up_in_arrow_files(box, t
     expected = pa.Table.from_pylist([row(n) for n in range(sum(lengths))], schema)
     for start, length in zip(np.cumsum([0, *lengths]), lengths):
         node.append_partition(0, expected.slice(start, length))
-    served = pa.ipc.open_file(exported(node, "arrow")).read_all()
-    served.validate(full=True)
-    assert served.equals(expected)
+    served(node).validate(full=True)
+    assert served(node).equals(expected)
     files = sorted(map(Path, node.raw_export(tmp_path)))
     assert 1 < len(files) < 5
     assert pa.concat_tables(map(pyarrow.feather.read_table, files)).equals(expected)

@@ -9,8 +9,9 @@ import { ROOT } from "../../scripts/lib/run.js";
 import { keptLog } from "../support/commands.js";
 import { newDatabase } from "../support/databases.js";
 import { temporaryFolder } from "../support/folders.js";
-import { serve, serveByCommand } from "../support/server.js";
+import { pytest, serve, serveByCommand } from "../support/server.js";
 import {
+  ARROW,
   append,
   arrayNode,
   counting,
@@ -20,6 +21,7 @@ import {
   overwrite,
   patch,
   RAW,
+  rowOf,
   sending,
   tableNode,
   valuesOf,
@@ -88,6 +90,18 @@ test("uploads go to the bucket of a config in Tiled's form, and leave it with th
   expect((await server.json("table/full/t?format=json")).n).toEqual(counting(66));
   for (const key of ["a", "t"]) await server.json(`metadata/${key}?external_only=false`, { method: "DELETE" });
   expect(await keysBelow("config/")).toEqual([]);
+  await server.close();
+});
+
+test("a table is a Parquet object, and assets in a bucket are downloaded as files are", async () => {
+  const server = await serve({ readable: [bucket("raw")], writable: bucket("tables") });
+  await create(server, nodeOf("t", "table", tableNode("").data_sources[0].structure));
+  await server.json("table/full/t", sending("PUT", rowOf(3, 0.5), ARROW));
+  expect(await server.json("table/full/t?format=json")).toEqual({ writer: [3], n: [0.5] });
+  const { structure } = tableNode("").data_sources[0];
+  await register(server, registered("rows", "table", structure, "application/x-parquet", "s3://beam/raw/rows.parquet"));
+  await register(server, registered("run", "container", null, "application/x-zarr", "s3://beam/raw/run 1+é&.zarr"));
+  await pytest("test_buckets.py", server, { S3_URL: direct });
   await server.close();
 });
 

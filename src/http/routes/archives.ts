@@ -36,5 +36,7 @@ async function sendArchive(c: Context, services: Services): Promise<Response> {
   const { zipOf } = await import("../../reading/replies/archive.ts");
   c.header("Content-Type", "application/zip");
   c.header("Content-Disposition", attachment(textParameter(c, "filename") ?? `${place.keys.at(-1) ?? "files"}.zip`));
-  return c.req.method === "HEAD" ? c.body(null) : c.body(zipOf(permitAt(place, services), originals));
+  return c.req.method === "HEAD"
+    ? c.body(null)
+    : c.body(zipOf(services.originals, permitAt(place, services), originals));
 }

@@ -1,10 +1,11 @@
 import { basename, isAbsolute, join } from "node:path";
 import { Readable } from "node:stream";
+import { buffer } from "node:stream/consumers";
 import { sourceOf } from "../../catalog/sources.ts";
 import { BeamtileError, badRequest, notFound } from "../../model/errors.ts";
 import { etagOf, isCurrent } from "../../reading/replies/etag.ts";
 import { isWithin } from "../../reading/sources/confinement.ts";
-import { filesBelow, type OpenFile, openOriginal, type Permit } from "../../reading/sources/original-files.ts";
+import type { OpenOriginal, Permit } from "../../reading/sources/original-files.ts";
 import { pathOfUri } from "../../reading/sources/source-ref.ts";
 import type { Place } from "../../tree/tree.ts";
 import type { Context, Services } from "../context.ts";
@@ -37,7 +38,8 @@ export function assetRoutes(services: Services): Route[] {
         if (inner !== undefined && (isAbsolute(inner) || inner.includes("\0") || !isWithin(path, file))) {
           throw badRequest(OUTSIDE_ASSET);
         }
-        return sendFile(c, await openOriginal(isDirectory ? keptInside(path, permit) : permit, file), basename(file));
+        const opened = await services.originals.open(isDirectory ? keptInside(path, permit) : permit, file);
+        return sendFile(c, opened, basename(file));
       },
     },
     {
@@ -49,7 +51,7 @@ export function assetRoutes(services: Services): Route[] {
       async handle(c) {
         const { path, isDirectory, permit } = await assetOf(c, services);
         if (!isDirectory) throw badRequest("This asset is a file, so it has no manifest.");
-        return sendDocument(c, { manifest: await filesBelow(permit, path) });
+        return sendDocument(c, { manifest: await services.originals.below(permit, path) });
       },
     },
   ];
@@ -89,33 +91,33 @@ export function requireRawAssets({ settings }: Services): void {
   if (!settings.exposeRawAssets) throw new BeamtileError("forbidden", "This server does not give out original files.");
 }
 
-async function sendFile(c: Context, { file, stats }: OpenFile, name: string): Promise<Response> {
+async function sendFile(c: Context, file: OpenOriginal, name: string): Promise<Response> {
   let isStreaming = false;
   try {
-    const etag = etagOf(`${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}`);
+    const etag = etagOf(file.version);
     c.header("ETag", etag);
     // With Last-Modified alone, a proxy could keep the file for callers who may not read it.
     c.header("Cache-Control", "private, no-cache");
     if (isCurrent(c.req.header("if-none-match"), etag)) return c.body(null, 304);
-    const range = (c.req.header("if-range") ?? etag) === etag ? rangeOf(c, stats.size) : undefined;
-    const { start, end } = range ?? { start: 0, end: stats.size - 1 };
-    if (range) c.header("Content-Range", `bytes ${start}-${end}/${stats.size}`);
+    const range = (c.req.header("if-range") ?? etag) === etag ? rangeOf(c, file.size) : undefined;
+    const { start, end } = range ?? { start: 0, end: file.size - 1 };
+    if (range) c.header("Content-Range", `bytes ${start}-${end}/${file.size}`);
     c.header("Accept-Ranges", "bytes");
     c.header("Content-Type", "application/octet-stream");
     c.header("Content-Disposition", attachment(name));
-    c.header("Last-Modified", stats.mtime.toUTCString());
-    const coding = range || c.req.method === "HEAD" ? undefined : codingOfFile(c, stats.size);
+    c.header("Last-Modified", file.modified.toUTCString());
+    const coding = range || c.req.method === "HEAD" ? undefined : codingOfFile(c, file.size);
     if (coding) {
-      const packed = await pack(coding, await file.readFile());
+      const packed = await pack(coding, await buffer(file.pieces(0, file.size)));
       declareCoding(c, coding);
       // Sent in chunks, since Tiled's client would take a Content-Length for the file's own.
       c.header("Transfer-Encoding", "chunked");
       return c.body(new Blob([packed]).stream());
     }
     c.header("Content-Length", String(end - start + 1));
-    if (stats.size === 0 || c.req.method === "HEAD") return c.body(null, range ? 206 : 200);
+    if (file.size === 0 || c.req.method === "HEAD") return c.body(null, range ? 206 : 200);
     isStreaming = true;
-    const bytes = file.createReadStream({ start, end, highWaterMark: 1024 * 1024 });
+    const bytes = Readable.from(file.pieces(start, end + 1), { highWaterMark: 1 }).once("close", () => file.close());
     const stream = Readable.toWeb(bytes, { strategy: { highWaterMark: 1 } });
     return c.body(stream as ReadableStream, range ? 206 : 200);
   } finally {

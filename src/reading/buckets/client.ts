@@ -1,8 +1,10 @@
+import type { IncomingMessage, RequestOptions } from "node:http";
 import { basename } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { AwsV4Signer } from "aws4fetch";
 import { SaxesParser } from "saxes";
 import { BeamtileError, messageOf, unreadable } from "../../model/errors.ts";
+import { joinedBytes } from "../../model/typed-arrays.ts";
 import { BUCKETS_ROOT, type ObjectPart } from "../../plugin/objects.ts";
 import { isWithin } from "../sources/confinement.ts";
 import { type Bucket, bucketNameOf } from "./bucket.ts";
@@ -44,13 +46,19 @@ export class BucketClient {
     });
     if (status === 404) return undefined;
     if (status === 416) return { bytes: new Uint8Array(), size: 0, etag: "empty" };
-    const size = Number(headers.get("content-range")?.split("/")[1] ?? bytes.length);
-    return { bytes: status === 206 ? bytes : bytes.subarray(range?.start), size, etag: headers.get("etag") ?? "" };
+    const size = Number(headers["content-range"]?.split("/")[1] ?? bytes.length);
+    return { bytes: status === 206 ? bytes : bytes.subarray(range?.start), size, etag: headers.etag ?? "" };
+  }
+
+  async head(path: string): Promise<{ etag: string; size: number; modified: Date } | undefined> {
+    const { status, headers } = await this.send(path, { method: "HEAD", expected: [404] });
+    if (status === 404) return undefined;
+    const modified = new Date(headers["last-modified"] ?? Date.now());
+    return { etag: headers.etag ?? "", size: Number(headers["content-length"]), modified };
   }
 
   async etagOf(path: string): Promise<string | undefined> {
-    const { status, headers } = await this.send(path, { method: "HEAD", expected: [404] });
-    return status === 404 ? undefined : (headers.get("etag") ?? "");
+    return (await this.head(path))?.etag;
   }
 
   async versionOf(path: string): Promise<string | undefined> {
@@ -68,11 +76,13 @@ export class BucketClient {
     const prefix = keyOf(folder) && `${keyOf(folder)}/`;
     const keys: string[] = [];
     for (let page = {}; ; ) {
-      const query = { "list-type": "2", prefix, ...settings, ...page };
+      // XML cannot hold every character that a key can.
+      const query = { "list-type": "2", "encoding-type": "url", prefix, ...settings, ...page };
       const texts = textsIn((await this.send(folder, { method: "GET", query })).bytes);
       if (!texts.has("ListBucketResult/IsTruncated"))
         throw unreadable("The bucket's endpoint did not answer with a listing.");
-      keys.push(...(texts.get("Contents/Key") ?? []), ...(texts.get("CommonPrefixes/Prefix") ?? []));
+      const listed = [...(texts.get("Contents/Key") ?? []), ...(texts.get("CommonPrefixes/Prefix") ?? [])];
+      keys.push(...(texts.has("ListBucketResult/EncodingType") ? listed.map(decode) : listed));
       const [token] = texts.get("ListBucketResult/NextContinuationToken") ?? [];
       if (!token || settings["max-keys"]) return keys.map((key) => key.slice(prefix.length));
       page = { "continuation-token": token };
@@ -106,7 +116,9 @@ export class BucketClient {
     let reason = "";
     for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
       if (attempt > 0) await setTimeout(100 * 2 ** attempt * Math.random());
-      const reply = await this.sendOnce(bucket, path, call).catch((error) => messageOf(error.cause ?? error));
+      const reply = await this.sendOnce(bucket, path, call).catch(
+        (error) => messageOf(error.cause ?? error) || String(error.code),
+      );
       if (typeof reply === "string") {
         reason = reply;
         continue;
@@ -132,15 +144,18 @@ export class BucketClient {
       ? await new AwsV4Signer({ ...plain, ...credentials, region, service: "s3", cache: this.signingKeys }).sign()
       : plain;
     const signal = AbortSignal.timeout(TIMEOUT_MS + Math.ceil((replyBytes + (body?.length ?? 0)) / 1000));
-    const reply = await fetch(url, {
-      method,
-      headers,
-      body: body as Uint8Array<ArrayBuffer>,
-      signal,
-      redirect: "manual",
-    });
-    return { status: reply.status, headers: reply.headers, bytes: new Uint8Array(await reply.arrayBuffer()) };
+    return exchange(url, { method, headers: Object.fromEntries(new Headers(headers)), signal }, body);
   }
+}
+
+/** Not by `fetch`, which would expand an object that was stored with a Content-Encoding. */
+async function exchange(url: string, options: RequestOptions, body: Uint8Array | undefined) {
+  const { request } = await (url.startsWith("https:") ? import("node:https") : import("node:http"));
+  const reply = await new Promise<IncomingMessage>((resolve, reject) => {
+    request(url, options, resolve).on("error", reject).end(body);
+  });
+  const pieces: Buffer[] = await reply.toArray();
+  return { status: reply.statusCode ?? 0, headers: reply.headers, bytes: joinedBytes(pieces) };
 }
 
 const keyOf = (path: string) => path.slice(BUCKETS_ROOT.length + bucketNameOf(path).length + 1);
@@ -148,6 +163,8 @@ const keyOf = (path: string) => path.slice(BUCKETS_ROOT.length + bucketNameOf(pa
 /** As a signature spells it. */
 const encode = (text: string) =>
   encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
+
+const decode = (key: string) => decodeURIComponent(key.replaceAll("+", " "));
 
 /** The text of each element, by `Parent/Name`. */
 function textsIn(xml: Uint8Array): Map<string, string[]> {

@@ -1,8 +1,14 @@
-import { constants, type Stats } from "node:fs";
-import { type FileHandle, open, readdir } from "node:fs/promises";
+import { constants } from "node:fs";
+import { open, readdir } from "node:fs/promises";
 import { basename, join, relative } from "node:path";
-import { badRequest, notFound, systemCodeOf, unreadable } from "../../model/errors.ts";
-import { isInBucket } from "../../plugin/objects.ts";
+import { notFound, systemCodeOf, unreadable } from "../../model/errors.ts";
+import { changedDuringRead, isInBucket } from "../../plugin/objects.ts";
+import type { Bucket } from "../buckets/bucket.ts";
+import type { BucketClient } from "../buckets/client.ts";
+import { clientOnDemand } from "../buckets/on-demand.ts";
+
+const FILE_PIECE_BYTES = 1024 * 1024;
+const OBJECT_PIECE_BYTES = 8 * 1024 * 1024;
 
 /** Gives the real path of a file, or throws if the caller may not have it. */
 export type Permit = (path: string) => string | Promise<string>;
@@ -14,39 +20,96 @@ export interface Original {
   isDirectory: boolean;
 }
 
-export interface OpenFile {
-  file: FileHandle;
-  stats: Stats;
+export interface OpenOriginal {
+  size: number;
+  modified: Date;
+  /** Changes whenever the content does. */
+  version: string;
+  /** Up to `end`, so that a file that keeps growing still ends. Throws if those bytes are no longer there. */
+  pieces(start: number, end: number): AsyncGenerator<Uint8Array>;
+  close(): Promise<void>;
 }
 
-/** Opens a file to send it as it is. The caller closes it. */
-export function openOriginal(permit: Permit, path: string): Promise<OpenFile> {
-  return explainingFaults(path, async () => {
-    const file = await open(await permit(path), constants.O_RDONLY | constants.O_NONBLOCK);
-    const stats = await file.stat().catch(() => undefined);
-    if (stats?.isFile()) return { file, stats };
-    await file.close();
-    throw notFound(`${basename(path)} is not a file.`);
-  });
+/** Files as they are, on disks and in buckets, for downloads. */
+export class OriginalFiles {
+  private readonly client: () => Promise<BucketClient>;
+
+  constructor(buckets: readonly Bucket[]) {
+    this.client = clientOnDemand(buckets);
+  }
+
+  /** The caller closes it. */
+  open(permit: Permit, path: string): Promise<OpenOriginal> {
+    return explainingFaults(path, async () => {
+      const real = await permit(path);
+      const opened = await (isInBucket(real) ? this.openObject(real) : openFile(real));
+      if (opened) return opened;
+      throw notFound(`${basename(path)} is not a file.`);
+    });
+  }
+
+  /** The relative paths of the files in a folder, at any depth. */
+  below(permit: Permit, path: string): Promise<string[]> {
+    return explainingFaults(path, async () => {
+      const folder = await permit(path);
+      return (await (isInBucket(folder) ? this.objectsBelow(folder) : filesBelow(folder))).sort();
+    });
+  }
+
+  private async openObject(path: string): Promise<OpenOriginal> {
+    const client = await this.client();
+    const head = await client.head(path);
+    if (!head) throw notThere(path);
+    async function* pieces(start: number, end: number) {
+      for (let at = start; at < end; at += OBJECT_PIECE_BYTES) {
+        const length = Math.min(OBJECT_PIECE_BYTES, end - at);
+        const part = await client.get(path, { start: at, length });
+        if (!part || part.etag !== head?.etag || part.bytes.length < length) throw changedDuringRead(path);
+        yield part.bytes.subarray(0, length);
+      }
+    }
+    return { size: head.size, modified: head.modified, version: head.etag, pieces, async close() {} };
+  }
+
+  private async objectsBelow(folder: string): Promise<string[]> {
+    const keys = await (await this.client()).list(folder);
+    if (keys.length === 0) throw notThere(folder);
+    // This leaves out the marks of folders, and any key that as a path would name another place.
+    return keys.filter((key) => key.split("/").every((part) => !/^\.{0,2}$/.test(part)));
+  }
 }
 
-/** The relative paths of the files in a folder, at any depth. */
-export function filesBelow(permit: Permit, path: string): Promise<string[]> {
-  return explainingFaults(path, async () => {
-    const folder = await permit(path);
-    const entries = await readdir(folder, { recursive: true, withFileTypes: true });
-    const files = entries.filter((entry) => !entry.isDirectory());
-    return files.map((entry) => relative(folder, join(entry.parentPath, entry.name))).sort();
-  });
+async function openFile(path: string): Promise<OpenOriginal | undefined> {
+  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  const stats = await file.stat().catch(() => undefined);
+  if (!stats?.isFile()) return void (await file.close());
+  async function* pieces(start: number, end: number) {
+    for (let at = start; at < end; ) {
+      const piece = Buffer.allocUnsafe(Math.min(FILE_PIECE_BYTES, end - at));
+      const { bytesRead } = await file.read(piece, { position: at });
+      if (bytesRead === 0) throw changedDuringRead(path);
+      at += bytesRead;
+      yield piece.subarray(0, bytesRead);
+    }
+  }
+  const { ino, size, mtime, mtimeMs, ctimeMs } = stats;
+  return { size, modified: mtime, version: `${ino} ${size} ${mtimeMs} ${ctimeMs}`, pieces, close: () => file.close() };
 }
+
+async function filesBelow(folder: string): Promise<string[]> {
+  const entries = await readdir(folder, { recursive: true, withFileTypes: true });
+  const files = entries.filter((entry) => !entry.isDirectory());
+  return files.map((entry) => relative(folder, join(entry.parentPath, entry.name)));
+}
+
+const notThere = (path: string) => notFound(`${basename(path)} is not there.`);
 
 async function explainingFaults<Result>(path: string, use: () => Promise<Result>): Promise<Result> {
-  if (isInBucket(path)) throw badRequest(`${basename(path)} is in a bucket. Download it from there.`);
   try {
     return await use();
   } catch (error) {
     const code = systemCodeOf(error);
-    if (code === "ENOENT" || code === "ENOTDIR") throw notFound(`${basename(path)} is not there.`);
+    if (code === "ENOENT" || code === "ENOTDIR") throw notThere(path);
     throw code && /^E[A-Z]+$/.test(code) ? unreadable(`${basename(path)} cannot be read (${code}).`) : error;
   }
 }

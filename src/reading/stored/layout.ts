@@ -19,6 +19,8 @@ export interface PartitionState {
   rows: number;
   files: number;
   lastFileBytes: number;
+  /** Otherwise its files are Arrow, as they are wherever appends are taken. */
+  isParquet?: boolean | undefined;
   /** What waits in the catalog. */
   appends: number;
   appendedBytes: number;
@@ -41,7 +43,12 @@ export const nodeFolder = (id: string) => `${id.slice(0, 2)}/${id}`;
 
 /** As Zarr's `v2` encoding of chunk keys has it. */
 export const chunkFile = (index: readonly number[]) => index.join(".") || "0";
-export const tableFile = (partition: number, file: number) => `partition-${partition}.${file}.arrow`;
 export const sparseFile = (block: number) => `block-${block}.arrow`;
 export const raggedFile = (block: number) => `block-${block}.zip`;
 export const bufferFile = (name: string) => encodeURIComponent(name);
+
+/** The first Parquet file has the name that Tiled gives it, and any others sort after it. */
+export function tableFile(partition: number, file: number, isParquet = false): string {
+  if (!isParquet) return `partition-${partition}.${file}.arrow`;
+  return `partition-${partition}${file > 0 ? `_${String(file).padStart(5, "0")}` : ""}.parquet`;
+}

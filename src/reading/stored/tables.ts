@@ -3,15 +3,15 @@ import { BLOCK_BYTES } from "../../model/box.ts";
 import { sizeOf } from "../../model/dtype.ts";
 import { unreadable } from "../../model/errors.ts";
 import type { SparseStructure, TableStructure } from "../../model/structure.ts";
-import type { OpenFile, SparseNode, TableNode } from "../../plugin/index.ts";
+import { type OpenFile, ParquetReader, type SparseNode, type TableNode } from "../../plugin/index.ts";
 import { decodeSchema, sparseSchema } from "../arrow-schemas.ts";
 import { conformBatch } from "../selecting/build-column.ts";
 import type { StoredVersion } from "../target.ts";
-import { type StoredState, sparseFile, tableFile } from "./layout.ts";
+import { EMPTY_PARTITION, type StoredState, sparseFile, tableFile } from "./layout.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 /** After this many bytes an Arrow file is an Arrow stream, which can be read a piece at a time. */
-const MAGIC_BYTES = 8;
+export const MAGIC_BYTES = 8;
 
 export function storedTable(
   snapshot: Snapshot,
@@ -21,10 +21,12 @@ export function storedTable(
 ): TableNode {
   const schema = decodeSchema(adopted ?? structure.arrow_schema);
   const decoded = new Map<number, RecordBatch[]>();
-  function* batchesOf(partition: number) {
-    for (let file = 0; file < (partitions[partition]?.files ?? 0); file++) {
-      const name = tableFile(partition, file);
-      yield* batchesIn(snapshot.open(name) ?? missing(name));
+  async function* batchesOf(partition: number, columns: string[]) {
+    const { files, isParquet } = partitions[partition] ?? EMPTY_PARTITION;
+    for (let number = 0; number < files; number++) {
+      const name = tableFile(partition, number, isParquet);
+      const file = snapshot.open(name) ?? missing(name);
+      yield* isParquet ? parquetBatchesIn(file, columns) : batchesIn(file);
     }
     const own = appends.filter((append) => append.partition === partition);
     if (!decoded.has(partition))
@@ -38,9 +40,9 @@ export function storedTable(
     family: "table",
     schema,
     partitions: partitions.map(({ rows }) => rows),
-    *read(partition, columns) {
+    async *read(partition, columns) {
       const chosen = schema.selectAt(columns.map((name) => schema.names.indexOf(name)));
-      for (const batch of batchesOf(partition)) yield conformBatch(batch, chosen);
+      for await (const batch of batchesOf(partition, columns)) yield conformBatch(batch, chosen);
     },
   };
 }
@@ -72,6 +74,17 @@ function* batchesIn(file: OpenFile): Generator<RecordBatch> {
   }
   try {
     for (const batch of RecordBatchReader.from(pieces())) if (batch.numRows > 0) yield batch;
+  } finally {
+    file.close();
+  }
+}
+
+async function* parquetBatchesIn(file: OpenFile, columns: string[]): AsyncGenerator<RecordBatch> {
+  try {
+    const reader = new ParquetReader(file);
+    for (const group of await reader.rowGroups()) {
+      for await (const stream of reader.batches(group, columns)) yield* RecordBatchReader.from(stream);
+    }
   } finally {
     file.close();
   }

@@ -8,6 +8,7 @@ import {
 } from "apache-arrow";
 import { BLOCK_BYTES } from "../../model/box.ts";
 import { invalid, messageOf } from "../../model/errors.ts";
+import { joinedBytes } from "../../model/typed-arrays.ts";
 import { boundFlatbuffers } from "../../plugin/flatbuffer-bounds.ts";
 import { isValidAt, type TableNode } from "../../plugin/index.ts";
 import { write } from "../../serializers/table/arrow.ts";
@@ -73,23 +74,17 @@ function checkData(data: Data, length: number): void {
 
 /** An Arrow file whose batches are small enough to be read one at a time. */
 export async function arrowFileOf(schema: Schema, batches: RecordBatch[]): Promise<Uint8Array> {
-  function* read() {
-    for (const batch of batches) {
-      checkpoint();
-      const rows = Math.ceil(batch.numRows / Math.max(1, Math.round(batch.data.byteLength / BLOCK_BYTES)));
-      if (rows === batch.numRows) yield batch;
-      else for (let at = 0; at < batch.numRows; at += rows) yield batch.slice(at, Math.min(at + rows, batch.numRows));
-    }
-  }
+  const table: TableNode = { family: "table", schema, partitions: [null], read: () => inBlocks(batches) };
   const pieces: Uint8Array[] = [];
-  for await (const piece of write({ family: "table", schema, partitions: [null], read } satisfies TableNode))
-    pieces.push(piece);
-  // A small Buffer is part of a pool, all of which would be copied to the other thread.
-  const file = new Uint8Array(pieces.reduce((sum, piece) => sum + piece.length, 0));
-  let end = 0;
-  for (const piece of pieces) {
-    file.set(piece, end);
-    end += piece.length;
+  for await (const piece of write(table)) pieces.push(piece);
+  return joinedBytes(pieces);
+}
+
+export function* inBlocks(batches: RecordBatch[]): Generator<RecordBatch> {
+  for (const batch of batches) {
+    checkpoint();
+    const rows = Math.ceil(batch.numRows / Math.max(1, Math.round(batch.data.byteLength / BLOCK_BYTES)));
+    if (rows === batch.numRows) yield batch;
+    else for (let at = 0; at < batch.numRows; at += rows) yield batch.slice(at, Math.min(at + rows, batch.numRows));
   }
-  return file;
 }

@@ -7,6 +7,7 @@ import { decodeSchema } from "../arrow-schemas.ts";
 import { batchOf, buildColumn, cellsOf, conformBatch, isRebuildable } from "../selecting/build-column.ts";
 import { storedBatches } from "../stored/tables.ts";
 import { arrowFileOf, readArrowBody } from "./arrow-body.ts";
+import { fitsParquet, parquetFileOf } from "./parquet.ts";
 
 const MAX_NAMES_SHOWN = 10;
 
@@ -15,6 +16,8 @@ export interface RowsRequest {
   schema: string;
   /** No other rows stay in the table, so these may bring a pandas index that its structure did not mention. */
   mayBringIndex: boolean;
+  /** They are stored as Parquet if that holds them exactly, and otherwise as Arrow. */
+  mayBeParquet: boolean;
 }
 
 const schemas = new LRUCache<string, Schema>({ max: 32, memoMethod: decodeSchema });
@@ -30,11 +33,18 @@ export async function prepareRows(body: Uint8Array, request: RowsRequest) {
   const sent = readArrowBody(body);
   const schema = schemaFor(known, sent.schema, request.mayBringIndex);
   const batches = sent.batches.map((batch) => conformBatch(batch, schema));
+  const parquet = request.mayBeParquet && fitsParquet(schema) ? await parquetFileOf(schema, batches) : undefined;
   return {
-    file: await arrowFileOf(schema, batches),
+    file: parquet ?? (await arrowFileOf(schema, batches)),
+    isParquet: parquet && true,
     rows: batches.reduce((sum, batch) => sum + batch.numRows, 0),
     schema: schema === known ? undefined : await uriOf(schema),
   };
+}
+
+/** Takes the place of a partition that was emptied, since pyarrow would refuse a folder with a file of no bytes. */
+export async function parquetWithoutRows(uri: string): Promise<Uint8Array> {
+  return (await parquetFileOf(schemas.memo(uri), [])) ?? new Uint8Array();
 }
 
 function schemaFor(known: Schema, sent: Schema, mayBringIndex: boolean): Schema {

@@ -6,6 +6,7 @@ export const uploadTasks = {
   checkSchema: async (schema: string) => (await import("./tables.ts")).checkSchema(schema),
   prepareRows: async (body: Uint8Array, request: RowsRequest) =>
     (await import("./tables.ts")).prepareRows(body, request),
+  parquetWithoutRows: async (schema: string) => (await import("./tables.ts")).parquetWithoutRows(schema),
   joinRows: async (files: Uint8Array[]) => (await import("./tables.ts")).joinRows(files),
   prepareSparse: async (body: Uint8Array, structure: SparseStructure, block: number[] | undefined) =>
     (await import("./sparse.ts")).prepareSparse(body, structure, block),

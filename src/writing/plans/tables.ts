@@ -1,6 +1,7 @@
 import { BeamtileError, invalid, unreadable } from "../../model/errors.ts";
 import { ARROW_MEDIA_TYPE, type TableStructure } from "../../model/structure.ts";
 import { EMPTY_PARTITION, type PartitionState, tableFile } from "../../reading/stored/layout.ts";
+import type { RowsRequest } from "../../reading/uploads/tables.ts";
 import type { StoredFile } from "../storage/store.ts";
 import { type Body, type Current, type Plan, requireMediaType } from "./plan.ts";
 
@@ -24,17 +25,22 @@ export async function planTableWrite(
   const before = partitionsOf(table, partition);
   const emptied = partition === null ? [...before.keys()] : [partition];
   const isAlone = partition === null || before.every(({ rows }, at) => rows === 0 || at === partition);
-  const mayBringIndex = isAlone && !APPENDABLE_MEDIA_TYPES.includes(table.mediaType);
-  const { file, rows, schema } = await prepare(table, body, isAlone ? undefined : table.state.schema, mayBringIndex);
+  const isAppendable = APPENDABLE_MEDIA_TYPES.includes(table.mediaType);
+  const { file, rows, schema, isParquet } = await prepare(table, body, isAlone ? undefined : table.state.schema, {
+    mayBringIndex: isAlone && !isAppendable,
+    mayBeParquet: !isAppendable && !hasArrowFiles(before),
+  });
+  const name = tableFile(partition ?? 0, 0, isParquet);
+  const replaced = emptied.flatMap((at) => fileNamesOf(at, before[at] as PartitionState));
   // An empty file takes the place of each that is no longer needed.
-  const files = new Map(
-    emptied.flatMap((at) =>
-      Array.from({ length: before[at]?.files ?? 0 }, (_, n): StoredFile => [tableFile(at, n), new Uint8Array()]),
-    ),
-  );
-  const overwrites = files.size > 0;
-  files.set(tableFile(partition ?? 0, 0), file);
-  const written = { ...EMPTY_PARTITION, rows, files: 1, lastFileBytes: file.length };
+  const spare = replaced.filter((each) => each !== name);
+  const blank =
+    isParquet && spare.length > 0
+      ? await table.pool.run("parquetWithoutRows", [schema ?? table.structure.arrow_schema])
+      : new Uint8Array();
+  const files: StoredFile[] = [[name, file], ...spare.map((each): StoredFile => [each, blank])];
+  const overwrites = replaced.length > 0;
+  const written = { ...EMPTY_PARTITION, rows, files: 1, lastFileBytes: file.length, isParquet };
   const partitions = (partition === null ? before.map(() => EMPTY_PARTITION) : before).with(partition ?? 0, written);
   const write = { kind: "table", ...body, partition, append: false } as const;
   return { state: { partitions, schema }, files, overwrites, emptied, write };
@@ -50,7 +56,10 @@ export async function planAppend(table: Table, partition: number, body: Body): P
   }
   const partitions = partitionsOf(table, partition);
   const before = partitions[partition] as PartitionState;
-  const { file, rows, schema } = await prepare(table, body, table.state.schema, false);
+  const { file, rows, schema } = await prepare(table, body, table.state.schema, {
+    mayBringIndex: false,
+    mayBeParquet: false,
+  });
   const write = { kind: "table", ...body, partition, append: true } as const;
   if (rows === 0) return { write };
   const waiting = {
@@ -105,16 +114,30 @@ async function fileAppends(table: Table, partition: number, waiting: PartitionSt
   };
 }
 
+/** Such a table stays with Arrow, so that its folder holds one format. */
+export function hasArrowFiles(partitions: PartitionState[]): boolean {
+  return partitions.some(({ files, isParquet }) => files > 0 && !isParquet);
+}
+
+function fileNamesOf(partition: number, { files, isParquet }: PartitionState): string[] {
+  return Array.from({ length: files }, (_, number) => tableFile(partition, number, isParquet));
+}
+
 function partitionsOf({ state: { partitions = [] } }: Table, partition: number | null): PartitionState[] {
   if (partition === null || partition < partitions.length) return partitions;
   throw invalid(`There is no partition ${partition}: the table has ${partitions.length}, counted from 0.`);
 }
 
-async function prepare({ pool, structure }: Table, body: Body, adopted: string | undefined, mayBringIndex: boolean) {
+async function prepare(
+  { pool, structure }: Table,
+  body: Body,
+  adopted: string | undefined,
+  leave: Omit<RowsRequest, "schema">,
+) {
   requireMediaType(body, ...ARROW_MEDIA_TYPES);
   const prepared = await pool.run("prepareRows", [
     body.payload,
-    { schema: adopted ?? structure.arrow_schema, mayBringIndex },
+    { schema: adopted ?? structure.arrow_schema, ...leave },
   ]);
   return { ...prepared, schema: prepared.schema ?? adopted };
 }

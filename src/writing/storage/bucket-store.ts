@@ -1,6 +1,7 @@
 import { join, relative } from "node:path";
 import { type Bucket, pathOfBucketUri, uriOfBucketPath } from "../../reading/buckets/bucket.ts";
 import type { BucketClient } from "../../reading/buckets/client.ts";
+import { clientOnDemand } from "../../reading/buckets/on-demand.ts";
 import { isWithin } from "../../reading/sources/confinement.ts";
 import { inParallel, type Store, type StoredFiles } from "./store.ts";
 
@@ -8,12 +9,14 @@ const PARALLEL_REQUESTS = 8;
 
 /** A store below a prefix of a bucket. An object appears whole, and is durable once its request is answered. */
 export class BucketStore implements Store {
-  private connecting: Promise<BucketClient> | undefined;
+  private readonly client: () => Promise<BucketClient>;
 
   constructor(
     private readonly root: string,
-    private readonly bucket: Bucket,
-  ) {}
+    bucket: Bucket,
+  ) {
+    this.client = clientOnDemand([bucket]);
+  }
 
   uriOf(key: string): string {
     return uriOfBucketPath(this.pathOf(key));
@@ -74,13 +77,6 @@ export class BucketStore implements Store {
     const [client, path] = [await this.client(), this.pathOf(key)];
     const below = (await client.list(path)).map((name) => `${path}/${name}`);
     await inParallel(below.length > 0 ? below : [path], PARALLEL_REQUESTS, (each) => client.delete(each));
-  }
-
-  private client(): Promise<BucketClient> {
-    this.connecting ??= import("../../reading/buckets/client.ts").then(
-      ({ BucketClient }) => new BucketClient([this.bucket]),
-    );
-    return this.connecting;
   }
 
   private pathOf(...keys: string[]): string {

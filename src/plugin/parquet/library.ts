@@ -3,27 +3,27 @@ import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { compileFunction } from "node:vm";
 
-type Library = typeof import("parquet-wasm/node");
+type Exports = typeof import("parquet-wasm/node");
 
 // WebAssembly memory never shrinks, so an instance that has grown past this is left to the garbage collector.
 const MAX_KEPT_HEAP_BYTES = 128 * 1024 * 1024;
 
 /**
- * An instance of parquet-wasm, which is Arrow's Rust reader. On a damaged page it traps inside a microtask, which
+ * An instance of parquet-wasm, which is Arrow's Rust reader and writer. On a damaged page it traps inside a microtask, which
  * would end the thread and leave the read waiting. So its module is run with a `queueMicrotask` that catches.
  */
-export class Decoder {
-  private static latest: Decoder | undefined;
-  readonly library: Library;
+export class ParquetLibrary {
+  private static latest: ParquetLibrary | undefined;
+  readonly exports: Exports;
   private hasTrapped = false;
   private turn: Promise<unknown> = Promise.resolve();
   private failCurrentCall: ((error: Error) => void) | undefined;
 
-  static current(): Decoder {
-    const { latest } = Decoder;
-    const isSpent = !latest || latest.hasTrapped || latest.library.wasmMemory().buffer.byteLength > MAX_KEPT_HEAP_BYTES;
-    Decoder.latest = isSpent ? new Decoder() : latest;
-    return Decoder.latest;
+  static current(): ParquetLibrary {
+    const { latest } = ParquetLibrary;
+    const isSpent = !latest || latest.hasTrapped || latest.exports.wasmMemory().buffer.byteLength > MAX_KEPT_HEAP_BYTES;
+    ParquetLibrary.latest = isSpent ? new ParquetLibrary() : latest;
+    return ParquetLibrary.latest;
   }
 
   private constructor() {
@@ -36,7 +36,7 @@ export class Decoder {
       queueMicrotask: (task: () => void) => queueMicrotask(() => this.runCatching(task)),
     };
     compileFunction(readFileSync(filename, "utf8"), Object.keys(scope), { filename })(...Object.values(scope));
-    this.library = scope.exports as Library;
+    this.exports = scope.exports as Exports;
   }
 
   /** Calls take turns, so that a trap fails the one that caused it. */
