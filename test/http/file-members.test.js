@@ -22,8 +22,7 @@ beforeAll(async () => {
   `,
     directory,
   );
-  server = await serveByCommand(["directory", directory]);
-  await expect.poll(async () => (await server.json("indexing")).state, { timeout: 60_000 }).toBe("idle");
+  server = await serveByCommand(["directory", directory], { ready: /Indexing complete/ });
 });
 
 const structureOf = async (path) => (await server.json(path)).data.attributes.structure;
