@@ -14,13 +14,16 @@ import type { FileSet } from "./file-set.ts";
 import { type Dataset, describeDataset } from "./format/dataset.ts";
 import type { Datatype } from "./format/datatype.ts";
 import type { Hdf5Object } from "./format/object-header.ts";
-import { type ItemForm, type Items, itemFormOf, servedSize, type TextWidths, variableStringsIn } from "./items.ts";
+import { type ItemForm, type Items, itemFormOf, servedSize, type TextWidths, variableTextsIn } from "./items.ts";
 import { storageReader } from "./storage.ts";
+import { textBytes } from "./values.ts";
 
 type Read = ArrayNode["read"];
 
 /** Every string's length must be read to learn the width of the array. */
 const MAX_VARIABLE_STRINGS = 100_000_000;
+/** References and lists must be spelled out to learn it. */
+const MAX_SPELLED_VALUES = 1_000_000;
 const MAX_VIRTUAL_DEPTH = 8;
 
 /** A dataset as an array. One without a dataspace has the shape [0]. */
@@ -61,16 +64,20 @@ async function storedItems(files: FileSet, dataset: Dataset): Promise<Items> {
 
 async function measureText({ file, type, shape, isNull }: Dataset, read: Read): Promise<TextWidths> {
   const widths = new Map<Datatype, number>();
-  const strings = variableStringsIn(type);
-  if (strings.length === 0 || isNull) return widths;
-  if (sizeOf(shape) * strings.length > MAX_VARIABLE_STRINGS) {
-    throw unreadable(`It has more than the limit of ${MAX_VARIABLE_STRINGS} strings of variable length.`);
+  const texts = variableTextsIn(type);
+  if (texts.length === 0 || isNull) return widths;
+  const limit = texts.every(([text]) => text.class === "variable-string") ? MAX_VARIABLE_STRINGS : MAX_SPELLED_VALUES;
+  if (sizeOf(shape) * texts.length > limit) {
+    throw unreadable(`It has more than the limit of ${limit} values of variable length.`);
   }
   for await (const stored of storedBlocks(read, wholeBox(shape), type.size)) {
-    for (const [text, offset] of strings) {
+    for (const [text, offset] of texts) {
+      const lengthAt = (at: number) =>
+        text.class === "variable-string"
+          ? file.cursor(stored, at).uint(4)
+          : textBytes(file, text, stored.subarray(at, at + text.size)).length;
       let width = widths.get(text) ?? 0;
-      for (let at = offset; at < stored.length; at += type.size)
-        width = Math.max(width, file.cursor(stored, at).uint(4));
+      for (let at = offset; at < stored.length; at += type.size) width = Math.max(width, lengthAt(at));
       widths.set(text, width);
     }
   }

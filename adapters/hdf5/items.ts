@@ -22,7 +22,7 @@ export interface Items {
   read: ArrayNode["read"];
 }
 
-/** The length of the longest value, for each string of variable length in a type. */
+/** The length of the longest value, for each part of a type that is served as text of variable length. */
 export type TextWidths = ReadonlyMap<Datatype, number>;
 
 export function itemFormOf(file: Hdf5File, type: Datatype, widths: TextWidths): ItemForm {
@@ -35,6 +35,8 @@ export function itemFormOf(file: Hdf5File, type: Datatype, widths: TextWidths): 
     case "string":
       return type.padding === "nuls" ? plainForm(`S${type.size}`) : textForm(file, type, type.size);
     case "variable-string":
+    case "reference":
+    case "sequence":
       return textForm(file, type, Math.max(1, widths.get(type) ?? 0));
     case "opaque":
       return opaqueForm(type.tag, type.size);
@@ -44,12 +46,6 @@ export function itemFormOf(file: Hdf5File, type: Datatype, widths: TextWidths): 
       return complexForm(type.base) ?? refuse("complex numbers of this precision");
     case "compound":
       return pairForm(type.members, type.size) ?? recordForm(file, type.members, type.size, widths);
-    case "sequence":
-      throw unreadable("It holds lists of variable length that are not plain numbers, or that lie inside records.");
-    case "reference":
-      throw unreadable("It holds HDF5 references, which no array type can express.");
-    case "unsupported":
-      return refuse(type.description);
   }
 }
 
@@ -57,12 +53,12 @@ export function servedSize({ dtype, shape }: ItemForm): number {
   return dtype.itemsize * sizeOf(shape);
 }
 
-/** Each string of variable length in an item, with its offset. */
-export function variableStringsIn(type: Datatype, offset = 0): [Datatype, number][] {
-  if (type.class === "variable-string") return [[type, offset]];
-  if (type.class === "compound") return type.members.flatMap((at) => variableStringsIn(at.type, offset + at.offset));
+/** Each part of an item that is served as text of variable length, with its offset. */
+export function variableTextsIn(type: Datatype, offset = 0): [Datatype, number][] {
+  if (["variable-string", "reference", "sequence"].includes(type.class)) return [[type, offset]];
+  if (type.class === "compound") return type.members.flatMap((at) => variableTextsIn(at.type, offset + at.offset));
   if (type.class !== "array") return [];
-  return variableStringsIn(type.base, offset).flatMap(([text, first]) =>
+  return variableTextsIn(type.base, offset).flatMap(([text, first]) =>
     Array.from({ length: sizeOf(type.shape) }, (_, n): [Datatype, number] => [text, first + n * type.base.size]),
   );
 }

@@ -1,28 +1,49 @@
-import { decodeText, float, integer, type Json, type JsonObject, objectFrom, sizeOf } from "beamtile/plugin";
-import { attributesOf } from "./format/attributes.ts";
-import { damaged, UNDEFINED, untilNul } from "./format/cursor.ts";
+import {
+  decodeText,
+  float,
+  integer,
+  isBeamtileError,
+  type Json,
+  type JsonObject,
+  objectFrom,
+  sizeOf,
+  stringifyJson,
+} from "beamtile/plugin";
+import { type Attribute, attributesOf } from "./format/attributes.ts";
+import { damaged, untilNul } from "./format/cursor.ts";
 import type { Datatype } from "./format/datatype.ts";
 import type { Hdf5File } from "./format/file.ts";
 import { globalHeapObject } from "./format/heaps.ts";
-import { linksOf } from "./format/links.ts";
-import { Hdf5Object } from "./format/object-header.ts";
+import type { Hdf5Object } from "./format/object-header.ts";
 import { floatAt, integerAt } from "./numbers.ts";
+import { targetOf } from "./references.ts";
 
 const SPACE = 0x20;
+const MAX_ATTRIBUTE_BYTES = 16 * 1024 * 1024;
 
-/** An object's own attributes. */
+/** An object's own attributes. One that cannot be read gives the reason in place of its value. */
 export function metadataOf(object: Hdf5Object): JsonObject {
-  return objectFrom(
-    attributesOf(object).map(({ name, type, space, bytes }) => [
-      name,
-      space.isNull ? null : nestedValues(object.file, type, space.shape, bytes),
-    ]),
-  );
+  return objectFrom(attributesOf(object).map((attribute) => [attribute.name, attributeValue(object.file, attribute)]));
 }
 
-/** The bytes of a stored string, without padding. */
+function attributeValue(file: Hdf5File, { type, space, bytes }: Attribute): Json {
+  if (space.isNull) return null;
+  if (bytes.length > MAX_ATTRIBUTE_BYTES) {
+    return { unreadable: `It is larger than the limit of ${MAX_ATTRIBUTE_BYTES} bytes.` };
+  }
+  try {
+    return nestedValues(file, type, space.shape, bytes);
+  } catch (error) {
+    if (isBeamtileError(error) && error.code === "unreadable") return { unreadable: error.message };
+    throw error;
+  }
+}
+
+/** The bytes of a stored string, without padding. A reference is spelled as its target, and a list as JSON. */
 export function textBytes(file: Hdf5File, type: Datatype, item: Uint8Array): Uint8Array {
-  if (type.class !== "string") return untilNul(sequenceBytes(file, item, 1));
+  if (type.class === "variable-string") return untilNul(sequenceBytes(file, item, 1));
+  if (type.class === "reference") return Buffer.from(targetOf(file, type, item) ?? "");
+  if (type.class !== "string") return Buffer.from(stringifyJson(jsonValue(file, type, item)));
   if (type.padding === "terminator") return untilNul(item);
   const padding = type.padding === "spaces" ? SPACE : 0;
   return item.subarray(0, item.findLastIndex((byte) => byte !== 0 && byte !== padding) + 1);
@@ -76,27 +97,8 @@ export function jsonValue(file: Hdf5File, type: Datatype, item: Uint8Array): Jso
         ]),
       );
     case "reference":
-      return type.toObject ? pathOf(file, file.cursor(item).address()) : null;
+      return targetOf(file, type, item);
     case "opaque":
-    case "unsupported":
       return Buffer.from(item).toString("hex");
   }
-}
-
-/** A reference holds only an address, so its path takes a walk, which goes on from where the last one stopped. */
-function pathOf(file: Hdf5File, address: number): string | null {
-  if (address === 0 || address === UNDEFINED) return null;
-  const { paths, unvisited } = file.cached("paths", 0, () => {
-    const paths = new Map([[file.rootAddress, ""]]);
-    return [{ paths, unvisited: paths.entries() }, 65536];
-  });
-  while (!paths.has(address)) {
-    const next = unvisited.next();
-    if (next.done) return null;
-    const [group, path] = next.value;
-    for (const [name, link] of linksOf(new Hdf5Object(file, group))) {
-      if (link.kind === "hard" && !paths.has(link.address)) paths.set(link.address, `${path}/${name}`);
-    }
-  }
-  return paths.get(address) || "/";
 }

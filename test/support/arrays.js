@@ -12,7 +12,7 @@ import json, os, warnings
 import numpy as np
 warnings.simplefilter("ignore")
 os.mkdir("expected")
-cases = {}
+cases, result = {}, None
 rng = np.random.default_rng(0)
 
 def noise(shape, dtype, top=None):
@@ -29,14 +29,17 @@ def expect(name, values):
     cases[name] = {"shape": values.shape, "dtype": values.dtype.str, "path": path}
 `;
 
-/** Runs Python that writes files and calls `expect(name, array)` with what a reference reader makes of each. */
+/**
+ * Runs Python that writes files and calls `expect(name, array)` with what a reference reader makes of each.
+ * It may leave anything else in `result`.
+ */
 export function referenceArrays(script) {
   const folder = temporaryFolder();
   const indent = /^ *(?=\S)/m.exec(script)[0];
   const body = script.replaceAll(new RegExp(`^${indent}`, "gm"), "");
-  const cases = python(`${PRELUDE}${body}\nprint(json.dumps(cases))`, folder);
+  const [cases, result] = python(`${PRELUDE}${body}\nprint(json.dumps([cases, result]))`, folder);
   for (const reference of Object.values(cases)) reference.bytes = readFileSync(join(folder, reference.path));
-  return { folder, cases };
+  return { folder, cases, result };
 }
 
 /** Compares an array's shape, type and values with a reference: whole, and in random boxes. */

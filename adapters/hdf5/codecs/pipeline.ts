@@ -24,12 +24,16 @@ const plugin =
     return kept;
   };
 
+/** Room for what an earlier filter, such as scale-offset, adds to a chunk. */
+const FILTER_HEADER_BYTES = 256;
+
 const STEPS: Record<number, Step> = {
   1: inflate,
   2: (input, [itemsize = 1], _, out) => unshuffle(input, itemsize, roomFor(input, out)),
   3: withoutChecksum,
   307: plugin("bz2"),
-  32000: plugin("lzf"),
+  // This plugin cannot enlarge its buffer, whose size it takes from the parameters if it is given any.
+  32000: (input, _, size, out) => plugin("lzf")(input, [], size + FILTER_HEADER_BYTES, out),
   32001: (input, ...rest) => (isSnappy(input) ? inflateSnappy(input) : plugin("blosc")(input, ...rest)),
   32004: plugin("lz4"),
   32008: plugin("bshuf"),

@@ -1,4 +1,4 @@
-import { decodeText, sizeOf, unreadable } from "beamtile/plugin";
+import { decodeText, sizeOf } from "beamtile/plugin";
 import { Btree2 } from "./btree2.ts";
 import { type Cursor, padded, UNDEFINED, untilNul } from "./cursor.ts";
 import { type Dataspace, parseDataspace } from "./dataspace.ts";
@@ -17,7 +17,6 @@ export interface Attribute {
 
 const [SHARED_TYPE, SHARED_SPACE] = [1, 2];
 const SHARED_RECORD = 2;
-const MAX_ATTRIBUTE_BYTES = 16 * 1024 * 1024;
 
 export function attributesOf(object: Hdf5Object): Attribute[] {
   const { file } = object;
@@ -52,8 +51,5 @@ function parseAttribute(file: Hdf5File, message: Cursor, order: number | undefin
   const type = parseDatatype(part(typeSize, SHARED_TYPE, MESSAGE.datatype));
   const space = parseDataspace(file, part(spaceSize, SHARED_SPACE, MESSAGE.dataspace));
   const bytes = message.take(space.isNull ? 0 : sizeOf(space.shape) * type.size);
-  if (bytes.length > MAX_ATTRIBUTE_BYTES) {
-    throw unreadable(`The attribute "${name}" is larger than the limit of ${MAX_ATTRIBUTE_BYTES} bytes.`);
-  }
   return { name, order, type, space, bytes };
 }

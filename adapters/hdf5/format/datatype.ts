@@ -25,6 +25,13 @@ export interface FloatType extends Bits {
   impliedOne: boolean;
 }
 
+export interface ReferenceType {
+  class: "reference";
+  size: number;
+  /** Since HDF5 1.12, each reference may say for itself what it is to. */
+  to: "object" | "region" | "anything";
+}
+
 export interface Member {
   name: string;
   offset: number;
@@ -35,6 +42,7 @@ export interface Member {
 export type Datatype =
   | IntegerType
   | FloatType
+  | ReferenceType
   | ({ size: number } & (
       | { class: "string"; padding: "terminator" | "nuls" | "spaces" }
       | { class: "opaque"; tag: string }
@@ -44,12 +52,11 @@ export type Datatype =
       | { class: "array"; base: Datatype; shape: number[] }
       | { class: "sequence"; base: Datatype }
       | { class: "variable-string" }
-      | { class: "reference"; toObject: boolean }
-      | { class: "unsupported"; description: string }
     ));
 
 const MAX_NESTING = 32;
 const PADDINGS = ["terminator", "nuls", "spaces"] as const;
+const REFERENCES = ["object", "region"] as const;
 const CLASSES = "integer float time string bitfield opaque compound reference enum vlen array complex".split(" ");
 
 export function parseDatatype(message: Cursor, depth = 0): Datatype {
@@ -76,8 +83,9 @@ export function parseDatatype(message: Cursor, depth = 0): Datatype {
     case "float":
       return parseFloatType(message, flags, bits());
     case "time":
+      // HDF5 never said what its bits mean.
       message.skip(2);
-      return { class: "unsupported", size, description: "the type H5T_TIME" };
+      return { class: "opaque", size, tag: "H5T_TIME" };
     case "string":
       return { class: "string", size, padding: PADDINGS[flags & 0x0f] ?? "nuls" };
     case "opaque":
@@ -85,7 +93,7 @@ export function parseDatatype(message: Cursor, depth = 0): Datatype {
     case "compound":
       return { class: "compound", size, members: message.list(flags & 0xffff, member) };
     case "reference":
-      return { class: "reference", size, toObject: (flags & 0x0f) === 0 };
+      return { class: "reference", size, to: REFERENCES[flags & 0x0f] ?? "anything" };
     case "enum": {
       const base = sized(inner(), size);
       const names = message.list(flags & 0xffff, name);
@@ -121,7 +129,7 @@ function parseFloatType(message: Cursor, flags: number, bits: Bits): Datatype {
     impliedOne: ((flags >> 4) & 3) === 2,
   };
   if (type.exponentBits === 0 || type.mantissaBits === 0) throw damaged("a floating-point type has no digits");
-  return flags & 0x40 ? { class: "unsupported", size: bits.size, description: "VAX floating point" } : type;
+  return flags & 0x40 ? { class: "opaque", size: bits.size, tag: "VAX floating point" } : type;
 }
 
 /** Before there was an array class, a member could have up to four dimensions of its own. */

@@ -1,6 +1,7 @@
 import { sizeOf } from "beamtile/plugin";
 import { bisect } from "../format/btree1.ts";
-import { type Cursor, damaged, unsupported } from "../format/cursor.ts";
+import { type Cursor, unsupported } from "../format/cursor.ts";
+import { type Pattern, parseRegion } from "../format/region.ts";
 
 /** The indices that are selected along one axis, in rising order. */
 export interface SelectedAxis {
@@ -16,26 +17,14 @@ export interface SelectedAxis {
 /** Every combination of the indices of its axes. */
 export type Selection = SelectedAxis[];
 
-const [NONE, HYPERSLAB, ALL] = [0, 2, 3];
-const REGULAR = 1;
-
 export function parseSelection(message: Cursor): Selection | "all" | "none" {
-  const [kind, version] = [message.uint(4), message.uint(4)];
-  if (kind === ALL || kind === NONE) {
-    message.skip(8);
-    return kind === ALL ? "all" : "none";
-  }
-  if (kind !== HYPERSLAB || version > 3) throw unsupported("a virtual dataset that maps single points");
-  const flags = version > 1 ? message.uint(1) : 0;
-  const size = version === 3 ? message.uint(1) : 4 * version;
-  const rank = message.skip([0, 8, 4, 0][version] as number).uint(4);
-  if (rank === 0 || size === 0) throw damaged("a selection is empty");
-  if (flags & REGULAR) {
-    const axis = () => regularAxis(message.uint(size), message.uint(size), message.extent(size), message.extent(size));
-    return message.list(rank, axis);
-  }
-  const blocks = message.list(message.uint(size), () => message.list(2 * rank, () => message.uint(size)));
-  const intervals = message.list(rank, (axis) => new Map(blocks.map((at) => [at[axis], at[rank + axis]] as Interval)));
+  const region = parseRegion(message);
+  if (region.kind === "points") throw unsupported("a virtual dataset that maps single points");
+  if (region.kind === "regular") return region.axes.map(regularAxis);
+  if (region.kind !== "blocks") return region.kind;
+  const { rank, blocks } = region;
+  const intervalsOn = (axis: number) => new Map(blocks.map(({ first, last }) => [first[axis], last[axis]] as Interval));
+  const intervals = message.list(rank, intervalsOn);
   if (sizeOf(intervals.map((axis) => axis.size)) !== blocks.length) {
     throw unsupported("a virtual dataset that maps blocks which do not lie on a grid");
   }
@@ -43,7 +32,7 @@ export function parseSelection(message: Cursor): Selection | "all" | "none" {
 }
 
 export function selectAll(shape: readonly number[]): Selection {
-  return shape.map((length) => regularAxis(0, 1, length, 1));
+  return shape.map((length) => regularAxis({ start: 0, stride: 1, count: length, block: 1 }));
 }
 
 /** `length` of an axis's indices, from the one of rank `first` on. */
@@ -56,7 +45,7 @@ export function partOfAxis(axis: SelectedAxis, first: number, length: number): S
   };
 }
 
-function regularAxis(start: number, stride: number, count: number, block: number): SelectedAxis {
+function regularAxis({ start, stride, count, block }: Pattern): SelectedAxis {
   const length = count * block;
   if (count === 1 || stride <= block) {
     return { length, block, at: (rank) => start + rank, rankOf: (index) => clamp(index - start, length) };

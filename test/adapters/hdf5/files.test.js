@@ -57,6 +57,7 @@ const { folder, open, read } = fixtures(`
 
     with h5py.File("bloated.h5", "w", libver="latest") as file:
         file.attrs["mask"] = np.zeros(2**24 + 1, "u1")
+        file.attrs["units"] = "mm"
 
     with h5py.File("writing.h5", "w", libver="latest", userblock_size=16384) as file:
         frames = file.create_dataset("v", (0,), "u1", maxshape=(None,), chunks=(2,))
@@ -117,8 +118,12 @@ test.each(["earliest.h5", "latest.h5"])("thousands of members and attributes kee
   expect(entriesOf(ordered.metadata).map(([, value]) => value)).toEqual([...numbers(600).reverse(), large]);
 });
 
-test("an attribute past the limit is refused by name", () =>
-  expect(open("bloated.h5")).rejects.toThrow(/"mask".*limit/));
+test("an attribute past the limit says so, and does not cost the others", async () => {
+  expect((await open("bloated.h5")).metadata).toEqual({
+    mask: { unreadable: expect.stringMatching(/limit/) },
+    units: "mm",
+  });
+});
 
 test("messages that objects share are found", async () => {
   expect(contentOf("shared.h5").includes("SMTB")).toBe(true);

@@ -56,6 +56,7 @@ const { folder, names, open, read, check } = fixtures(`
         properties.set_filter(h5py.h5z.FILTER_NBIT)
         h5py.Dataset(h5py.h5d.create(file.id, b"nbit", narrow, h5py.h5s.create_simple(cube.shape), properties))[...] = cube - 450
         file.create_dataset("mixed", data=cube, scaleoffset=0, shuffle=True, compression="lzf")
+        file.create_dataset("longer when scaled", data=[5, 6], chunks=(1,), scaleoffset=0, compression="lzf")
         for dtype in ("u1", "u2", "S3", "f4", "f8", "c16"):
             file.create_dataset(f"shuffle {dtype}", data=cube.astype(dtype), chunks=(3, 5, 7), shuffle=True, fletcher32=True)
         skipped = file.create_dataset("skipped", (8,), "u1", chunks=(4,), compression="gzip")

@@ -3,7 +3,7 @@ import { dtypeString, stringifyJson } from "../../../src/plugin/index.ts";
 import { columnsOf } from "../../support/adapters.js";
 import { fixtures } from "./h5py.js";
 
-const { names, open, read, check } = fixtures(`
+const { names, open, check } = fixtures(`
     import tables
     grid = random.integers(-99, 99, (5, 6))
     text = h5py.string_dtype()
@@ -46,14 +46,40 @@ const { names, open, read, check } = fixtures(`
         file["people"] = np.array([(1, "ab", ["x", "yz"]), (2, "cde", ["", "w"])], [("n", "i2"), ("s", text), ("l", text, (2,))])
         file["named"] = np.dtype(">i2")
         file.create_dataset("typed", data=grid, dtype=file["named"])
-        file.create_dataset("ragged", (2,), [("n", "i4"), ("rows", h5py.vlen_dtype("i4"))])
-        file["references"] = np.array([file.ref], h5py.ref_dtype)
+        file["lists"] = np.array([(1, np.int32([4, 5])), (2, np.int32([]))], [("n", "i4"), ("rows", h5py.vlen_dtype("i4"))])
+        deep = file.create_dataset("deep/Å", data=grid)
+        file["references"] = np.array([file.ref, deep.ref, h5py.Reference()], h5py.ref_dtype)
+        file["linked"] = np.array([(7, deep.ref)], [("n", "i4"), ("target", h5py.ref_dtype)])
         attributes = file.create_group("group", track_order=True).attrs
         attributes.update(z=1.0, big=np.uint64(2**64 - 1), nan=np.nan, half=np.float16(0.5), yes=True, text="Å")
         attributes.update(latin=np.bytes_(b"\\xb5s"), grid=np.eye(2, dtype=">i2"), words=["a", "bc"], none=h5py.Empty("f4"))
         attributes.update(pair=1 + 2j, record=np.array((1, 2.5), "i4,f8"), target=file["words"].ref, long=np.longdouble(1.5))
         attributes.create("rows", np.array([np.arange(1), np.arange(2)], object), dtype=h5py.vlen_dtype("i8"))
         attributes.create("1", 7, dtype=file["named"])
+    keep("odd.h5/lists", np.array([(1, "[4,5]"), (2, "[]")], "i4,S5"))
+    keep("odd.h5/references", [b"/", "/deep/Å".encode(), b""])
+    keep("odd.h5/linked", np.array([(7, "/deep/Å".encode())], "i4,S8"))
+    for version in ("earliest", "latest"):
+        with h5py.File(f"regions-{version}.h5", "w", libver=version) as file:
+            region = file.create_dataset("d", data=grid).regionref
+            regions = [region[1:3, 2:], region[...], region[np.eye(5, 6, 4, bool)], region[[0, 3, 4], :2]]
+            file["regions"] = np.array(regions, h5py.regionref_dtype)
+            file["stepped"] = np.array([region[::3, 1]], h5py.regionref_dtype)
+        keep(f"regions-{version}.h5/regions", [b"/d[1:3, 2:6]", b"/d[...]", b"/d[0, 4; 1, 5]", b"/d[0:1, 0:2; 3:5, 0:2]"])
+    keep("regions-latest.h5/stepped", [b"/d[0:4:3, 1:2]"])
+
+    import ctypes
+    library, identifier = ctypes.CDLL(h5py.h5p.__file__), ctypes.c_int64
+    with h5py.File("modern.h5", "w") as file:
+        file["d"] = grid
+        kind, space, reference = identifier.in_dll(library, "H5T_STD_REF_g"), h5py.h5s.create_simple((1,)), ctypes.create_string_buffer(64)
+        library.H5Dcreate2.restype = identifier
+        default = identifier(0)
+        dataset = library.H5Dcreate2(identifier(file.id.id), b"references", kind, identifier(space.id), default, default, default)
+        library.H5Rcreate_object(identifier(file.id.id), b"d", default, reference)
+        library.H5Dwrite(identifier(dataset), kind, default, default, default, reference)
+        library.H5Rdestroy(reference)
+    keep("modern.h5/references", [b"/d"])
     keep("odd.h5/scalar", [2.5])
     keep("odd.h5/title", ["D₂O".encode()])
     keep("odd.h5/null", np.zeros(0, "f4"))
@@ -68,7 +94,8 @@ const { names, open, read, check } = fixtures(`
         file.create_table("/", "rows", rows, title="Samples", filters=tables.Filters(5, "blosc"))
         file.create_table("/", "none", rows.dtype)
         file.create_table("/", "wide", grid[0].astype("i2,3f4"))
-        file.create_table("/", "times", dict(t=tables.Time64Col()))
+        file.create_table("/", "times", dict(n=tables.Int16Col(), t=tables.Time32Col())).append([(3, 1_700_000_000)])
+    keep("tables.h5/times", np.array([(3, 1_700_000_000)], "i2,i4"))
     keep("tables.h5/wide", grid[0].astype("i2,3f4"))
 `);
 
@@ -82,12 +109,6 @@ test("a record's fields keep their names, types and shapes", async () => {
     ["in", "|V9", null],
   ]);
 });
-
-test.each([
-  ["odd.h5/ragged", /variable length/],
-  ["odd.h5/references", /references/],
-  ["tables.h5/times", /H5T_TIME/],
-])("%s is refused by name", (path, cause) => expect(read(path)).rejects.toThrow(cause));
 
 test("attributes lose nothing, and keep their order", async () => {
   const { nan, ...others } = (await open("odd.h5/group")).metadata;
