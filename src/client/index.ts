@@ -9,7 +9,9 @@ export { type AnyNode, Client, type ClientOptions, connect, fromUri } from "./cl
 export type { ArrayData, Items, RecordItem } from "./encoding/array-decode.ts";
 export type { ArrayInput } from "./encoding/array-encode.ts";
 export type { TableInput } from "./encoding/arrow.ts";
+export type { AwkwardInput, RaggedInput } from "./encoding/nested.ts";
 export type { Metadata, PlainJson } from "./encoding/plain-json.ts";
+export type { SparseInput } from "./encoding/sparse.ts";
 export {
   AccessError,
   ClientError,

@@ -74,6 +74,48 @@ describe.each(SERVERS)("writing to $name", ({ serve }) => {
     ]);
   });
 
+  test("Tiled's Python client reads sparse, ragged and awkward arrays that were written", async () => {
+    await box.writeSparse(
+      {
+        shape: [2, 3],
+        coords: [
+          [0, 1],
+          [2, 0],
+        ],
+        data: Int16Array.of(7, -1),
+      },
+      { key: "sparse" },
+    );
+    await box.writeRagged([Uint8Array.of(1), new Uint8Array(), Uint8Array.of(2, 3)], { key: "typed" });
+    await box.writeRagged([[[0.5], []], [], [[Number.NaN, 2]]], { key: "deep", dtype: "<f4" });
+    const content = { class: "NumpyArray", form_key: "x", primitive: "int32" };
+    const form = { class: "RecordArray", form_key: "top", fields: ["a"], contents: [content] };
+    await box.writeAwkward({ form, length: 2, buffers: { "x-data": Int32Array.of(4, 5) } }, { key: "awkward" });
+    const seen = python(`
+      import json
+      from tiled.client import from_uri
+      box = from_uri("${server.url}", api_key="${API_KEY}")["${box.key}"]
+      arrays = [box["sparse"].read().todense(), box["typed"].read(), box["deep"].read()]
+      print(json.dumps([[str(each.dtype), str(each.tolist())] for each in arrays] + [box["awkward"].read().tolist()]))
+    `);
+    expect(seen).toEqual([
+      ["int16", "[[0, 0, 7], [-1, 0, 0]]"],
+      ["uint8", "[[1], [], [2, 3]]"],
+      ["float32", "[[[0.5], []], [], [[nan, 2.0]]]"],
+      [{ a: 4 }, { a: 5 }],
+    ]);
+  });
+
+  test("sparse, ragged and awkward arrays that make no sense leave no node", async () => {
+    await expect(box.writeSparse({ shape: [2], coords: [[0.5]], data: [1] })).rejects.toThrow("does not fit");
+    await expect(box.writeSparse({ shape: [2, 2], coords: [[0]], data: [1] })).rejects.toThrow("2 lists");
+    await expect(box.writeRagged([[1], 2])).rejects.toThrow("same depth");
+    await expect(box.writeRagged([[300]], { dtype: "|u1" })).rejects.toThrow("does not fit");
+    const form = { class: "NumpyArray", form_key: "x", primitive: "int32" };
+    await expect(box.writeAwkward({ form, length: 1, buffers: {} })).rejects.toThrow("x-data");
+    expect(await box.count()).toBe(0);
+  });
+
   test("the files of a stored array are listed and read", async () => {
     const { assets } = await box.writeArray([1]);
     const [{ id }] = await assets.list();

@@ -1,19 +1,28 @@
+import type { DataType } from "../../model/dtype.ts";
 import { invalid } from "../../model/errors.ts";
 import type { Query } from "../../model/query.ts";
-import type { ContainerStructure } from "../../model/structure.ts";
+import { ARROW_MEDIA_TYPE, type ContainerStructure } from "../../model/structure.ts";
 import type { AnyNode } from "../client.ts";
 import { type ArrayInput, encodeArray } from "../encoding/array-encode.ts";
 import { type TableInput, tableOf, tableStructure } from "../encoding/arrow.ts";
+import { type AwkwardInput, encodeAwkward, encodeRagged, type RaggedInput } from "../encoding/nested.ts";
+import { encodeSparse, type SparseInput } from "../encoding/sparse.ts";
 import { NotFoundError } from "../errors.ts";
 import { KeysFilter } from "../listing/queries.ts";
 import { type Criteria, type FacetOptions, type Facets, Selection } from "../listing/selection.ts";
 import type { View } from "../listing/view.ts";
 import type { Abortable } from "../requests/transport.ts";
-import { keysOf, type Parameters, type Path, queryString } from "../requests/urls.ts";
+import { keysOf, type Parameters, type Path, queryString, routeTo } from "../requests/urls.ts";
 import type { ArrayNode } from "./array.ts";
 import { APPENDABLE_TABLE, arrayStructure, type CreateArrayOptions, type CreateOptions, createNode } from "./create.ts";
 import { ExportableNode } from "./exportable.ts";
+import type { NestedNode } from "./nested.ts";
+import type { SparseNode } from "./sparse.ts";
 import type { TableNode } from "./table.ts";
+
+const ZIP_MEDIA_TYPE = "application/zip";
+
+type WithDims = Omit<CreateArrayOptions, "blockShape">;
 
 export interface ContainerPart {
   /** The keys of the children to export. By default, all. */
@@ -116,11 +125,37 @@ export class Container extends ExportableNode<ContainerStructure, ContainerPart>
     return createNode(this.client, this.path, { family: "table", source, fill }, options);
   }
 
+  async writeSparse(input: SparseInput, options: WithDims = {}): Promise<SparseNode> {
+    const { arrow, structure } = await encodeSparse(input);
+    const source = { structure: { ...structure, dims: options.dims ?? null } };
+    const fill = this.uploader("array/full", ARROW_MEDIA_TYPE, arrow, options);
+    return createNode(this.client, this.path, { family: "sparse", source, fill }, options);
+  }
+
+  async writeRagged(rows: RaggedInput, options: WithDims & { dtype?: DataType | string } = {}): Promise<NestedNode> {
+    const { zip, structure } = await encodeRagged(rows, options.dtype);
+    const source = { structure: { ...structure, dims: options.dims ?? null } };
+    const fill = this.uploader("ragged/full", ZIP_MEDIA_TYPE, zip, options);
+    return createNode(this.client, this.path, { family: "ragged", source, fill }, options);
+  }
+
+  async writeAwkward(input: AwkwardInput, options: CreateOptions = {}): Promise<NestedNode> {
+    const source = { structure: { form: input.form, length: input.length } };
+    const fill = this.uploader("awkward/full", ZIP_MEDIA_TYPE, await encodeAwkward(input), options);
+    return createNode(this.client, this.path, { family: "awkward", source, fill }, options);
+  }
+
   protected parametersFor({ fields }: Partial<ContainerPart>): Parameters {
     if (!fields && this.criteria.queries.length > 0) {
       throw invalid("An export ignores searches. Name the children to export in `fields`.");
     }
     return { field: fields };
+  }
+
+  /** Fills a new node with all of its data in one request. */
+  private uploader(route: string, mediaType: string, bytes: Uint8Array, { signal }: Abortable) {
+    const request = { method: "PUT", upload: { mediaType, bytes }, repeatable: true, signal } as const;
+    return ({ path }: AnyNode) => this.client.transport.json(routeTo(route, path), request);
   }
 
   private get selection(): Selection {

@@ -63,11 +63,12 @@ testExamples(
   {
     reading: "client: fromUri",
     writing: "client: createContainer",
+    uneven: "client: writeSparse",
     selecting: "client: log.select",
     following: "client: frames.subscribe",
     stream: "streams: frames.subscribe",
   },
-  async ({ reading, writing, selecting, following, stream }) => {
+  async ({ reading, writing, uneven, selecting, following, stream }) => {
     const machine = machineFor(await demoServer());
     const pixels = new Uint16Array(512 * 512);
     const drawn = [];
@@ -80,11 +81,14 @@ testExamples(
       signal: AbortSignal.timeout(60_000),
       draw: (first, array) => drawn.push(array?.shape ?? first.type),
     };
-    const outcome = "return { latest, shape, frames, matches };";
-    const code = [reading, writing, selecting, "await frames.closeStream();", following, stream, outcome].join("\n");
+    const outcome = "return { latest, shape, frames, matches, keys: await scan.keys().toArray() };";
+    const code = [reading, writing, uneven, selecting, "await frames.closeStream();", following, stream, outcome].join(
+      "\n",
+    );
     const { latest, ...others } = await evaluate(machine.localise(code), givens);
     expect(latest.map(([key]) => key)).toEqual(["DEMO00000103", "DEMO00000102", "DEMO00000101"]);
     expect(others).toMatchObject({ shape: [32, 10], frames: { shape: [2, 512, 512] }, matches: 1 });
+    expect(others.keys).toEqual(["frames", "log", "hits", "events"]);
     expect(drawn).toEqual([[1, 512, 512], [1, 512, 512], "array-data", "array-data"]);
   },
 );
