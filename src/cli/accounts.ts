@@ -114,13 +114,10 @@ function printKeys(keys: readonly ApiKey[]): void {
   );
   const table = [heading, ...rows];
   const widths = heading.map((_, at) => Math.max(...table.map((row) => row[at]?.length ?? 0)));
-  for (const row of table)
-    console.log(
-      row
-        .map((cell, at) => cell.padEnd(widths[at] ?? 0))
-        .join("  ")
-        .trimEnd(),
-    );
+  for (const row of table) {
+    const padded = row.map((cell, at) => cell.padEnd(widths[at] ?? 0));
+    console.log(padded.join("  ").trimEnd());
+  }
 }
 
 function parseLifetime(text: string): number {

@@ -137,7 +137,7 @@ async function serveCatalog(catalog: string | undefined, flags: CatalogFlags): P
   if (Boolean(flags.temp) === (catalog !== undefined)) throw invalid("Either name a database, or give --temp.");
   if (catalog !== undefined && !flags.init) await requireCatalog(catalog);
   const writable = placesOf(flags.write ?? [])[0] ?? flags.temp;
-  if (!writable) console.warn("warning: Data cannot be uploaded. To allow that, name a folder with --write.");
+  if (!writable) warn("Data cannot be uploaded. To allow that, name a folder with --write.");
   const streams = flags.cacheDataTtl ? { keepSeconds: flags.cacheDataTtl } : undefined;
   return serveWith(flags, { catalog, writable, streams, readable: flags.read });
 }

@@ -4,18 +4,8 @@ import { unzipSync } from "fflate";
 import { beforeAll, expect, test } from "vitest";
 import { writeFiles } from "../support/folders.js";
 import { API_KEY, serve } from "../support/server.js";
-import {
-  button,
-  demo,
-  drawn,
-  eventually,
-  expectAccessible,
-  link,
-  namesIn,
-  parameter,
-  settled,
-  visit,
-} from "./support.js";
+import { eventually } from "../support/waiting.js";
+import { button, demo, drawn, expectAccessible, link, namesIn, parameter, settled, visit } from "./support.js";
 
 const [FIRST, SECOND, THIRD] = ["DEMO00000101", "DEMO00000102", "DEMO00000103"];
 const MARKUP = '<img src=x onerror="throw 1">';

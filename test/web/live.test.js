@@ -7,7 +7,8 @@ import { ROOT } from "../../scripts/lib/run.js";
 import { temporaryFolder, writeFiles } from "../support/folders.js";
 import { python } from "../support/python.js";
 import { serve } from "../support/server.js";
-import { button, demo, drawn, eventually, expectAccessible, link, namesIn, readoutAt, visit } from "./support.js";
+import { eventually } from "../support/waiting.js";
+import { button, demo, drawn, expectAccessible, link, namesIn, readoutAt, visit } from "./support.js";
 
 let server;
 let directory;

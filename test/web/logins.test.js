@@ -4,7 +4,8 @@ import { startIdentityProvider } from "../auth/identity-provider.js";
 import { PASSWORDS, serveLogins, siteProvider } from "../auth/logins.js";
 import { temporaryFolder } from "../support/folders.js";
 import { API_KEY, serve } from "../support/server.js";
-import { button, drawn, eventually, expectAccessible, link, namesIn, visit } from "./support.js";
+import { eventually } from "../support/waiting.js";
+import { button, drawn, expectAccessible, link, namesIn, visit } from "./support.js";
 
 const TABLE = "x,y\n1,2\n2,4\n";
 

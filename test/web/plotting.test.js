@@ -7,12 +7,12 @@ import { ROOT } from "../../scripts/lib/run.js";
 import { temporaryFolder } from "../support/folders.js";
 import { python } from "../support/python.js";
 import { API_KEY, serve } from "../support/server.js";
+import { eventually } from "../support/waiting.js";
 import {
   button,
   colourAt,
   demo,
   drawn,
-  eventually,
   expectAccessible,
   link,
   parameter,

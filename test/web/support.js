@@ -44,8 +44,6 @@ export async function visit(server, path = "", { apiKey = API_KEY, hosts = [], .
   return page;
 }
 
-export const eventually = (read) => expect.poll(read, { timeout: PATIENCE_MS, interval: 50 });
-
 export const button = (page, name) => page.getByRole("button", { name, exact: true });
 export const link = (page, name) => page.getByRole("link", { name, exact: true }).first();
 export const parameter = (page, name) => new URL(page.url()).searchParams.get(name);

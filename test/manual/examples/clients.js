@@ -5,8 +5,9 @@ import { WebSocket } from "ws";
 import { PYTHON } from "../../../scripts/lib/python.js";
 import { writeFiles } from "../../support/folders.js";
 import { API_KEY } from "../../support/server.js";
+import { eventually } from "../../support/waiting.js";
 import { DEMO_FOLDER, demoServer, machineFor } from "./demo.js";
-import { evaluate, eventually } from "./machine.js";
+import { evaluate } from "./machine.js";
 import { testExamples } from "./register.js";
 
 const PYTHON_GIVENS = `

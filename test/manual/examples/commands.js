@@ -5,8 +5,9 @@ import { PYTHON } from "../../../scripts/lib/python.js";
 import { ROOT } from "../../../scripts/lib/run.js";
 import { newDatabase } from "../../support/databases.js";
 import { serve } from "../../support/server.js";
+import { eventually } from "../../support/waiting.js";
 import { machineFor } from "./demo.js";
-import { commandsOf, eventually, Machine } from "./machine.js";
+import { commandsOf, Machine } from "./machine.js";
 import { testExamples } from "./register.js";
 
 const TABLE = "x\n1\n";

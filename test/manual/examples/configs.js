@@ -1,6 +1,7 @@
 import { expect } from "vitest";
 import { newDatabase } from "../../support/databases.js";
-import { eventually, Machine, standIn } from "./machine.js";
+import { eventually } from "../../support/waiting.js";
+import { Machine, standIn } from "./machine.js";
 import { testExamples } from "./register.js";
 
 const CHECK = "beamtile admin check-config";

@@ -9,8 +9,9 @@ import { findOnPath } from "../../../scripts/lib/system.js";
 import { askerOf, PASSWORDS, SECRET_KEY, siteProvider } from "../../auth/logins.js";
 import { newDatabase } from "../../support/databases.js";
 import { API_KEY, serve } from "../../support/server.js";
+import { eventually } from "../../support/waiting.js";
 import { demoServer } from "./demo.js";
-import { eventually, Machine } from "./machine.js";
+import { Machine } from "./machine.js";
 import { testExamples } from "./register.js";
 
 const exampleFile = (name) => readFileSync(join(ROOT, "examples/deployment", name), "utf8");

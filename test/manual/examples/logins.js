@@ -2,7 +2,8 @@ import * as beamtile from "beamtile/client";
 import { expect } from "vitest";
 import { askerOf, serveLogins, siteProvider } from "../../auth/logins.js";
 import { newDatabase } from "../../support/databases.js";
-import { evaluate, eventually, Machine, standIn } from "./machine.js";
+import { eventually } from "../../support/waiting.js";
+import { evaluate, Machine, standIn } from "./machine.js";
 import { testExamples } from "./register.js";
 
 const USERS = ["user1", "user2", "scientist1", "boss"];

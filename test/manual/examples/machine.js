@@ -132,5 +132,3 @@ export function evaluate(code, givens) {
   const AsyncFunction = (async () => {}).constructor;
   return new AsyncFunction(...Object.keys(givens), code.replace(/^import .*/gm, ""))(...Object.values(givens));
 }
-
-export const eventually = (read) => expect.poll(read, { timeout: 60_000, interval: 20 });

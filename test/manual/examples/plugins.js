@@ -4,8 +4,9 @@ import { fromUri } from "beamtile/client";
 import { expect } from "vitest";
 import { ROOT } from "../../../scripts/lib/run.js";
 import { API_KEY, serve } from "../../support/server.js";
+import { eventually } from "../../support/waiting.js";
 import { demoOptions, machineFor } from "./demo.js";
-import { eventually, Machine } from "./machine.js";
+import { Machine } from "./machine.js";
 import { testExamples } from "./register.js";
 
 const IMPORT = 'import { definePlugin } from "beamtile/plugin";\n';

@@ -3,7 +3,8 @@ import { fromUri, verifyWebhook } from "beamtile/client";
 import { expect } from "vitest";
 import { ROOT } from "../../../scripts/lib/run.js";
 import { API_KEY } from "../../support/server.js";
-import { commandsOf, evaluate, eventually, Machine, standIn } from "./machine.js";
+import { eventually } from "../../support/waiting.js";
+import { commandsOf, evaluate, Machine, standIn } from "./machine.js";
 import { testExamples } from "./register.js";
 
 testExamples(
