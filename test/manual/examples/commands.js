@@ -84,3 +84,9 @@ testExamples(
     expect(await (await machine.serve(serving)).json("array/full/whole?format=json")).toEqual([0, 1, 2]);
   },
 );
+
+testExamples("a server inside a program", { code: "configuration: startServer" }, async ({ code }) => {
+  const machine = new Machine({ files: { "data/INTER/run.csv": TABLE } });
+  cloneInto(machine);
+  expect(await machine.save({ "program.js": code }).run("node program.js")).toMatch(/^http:\S+ \w+ .*served: 1/s);
+});
