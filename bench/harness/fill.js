@@ -1,5 +1,6 @@
 // Adds a container below /runs for each line [key, metadata, tags] of standard input: fill.js CATALOG
 import { createInterface } from "node:readline";
+import { sql } from "drizzle-orm";
 import { Catalog } from "../../dist/src/catalog/catalog.js";
 import { createNodes } from "../../dist/src/catalog/mutations.js";
 import { nearestNode } from "../../dist/src/catalog/nodes.js";
@@ -15,4 +16,6 @@ for await (const line of createInterface({ input: process.stdin })) {
   if (waiting.push({ key, metadata, specs: [], accessTags }) === BATCH) await commit();
 }
 if (waiting.length > 0) await commit();
+// As autovacuum does in time.
+if (catalog.reader.dialect === "postgresql") await catalog.reader.query(sql`vacuum analyze`);
 await catalog.close();

@@ -122,8 +122,16 @@ def serve_directory(name, directory, *flags, **options):
         yield server
 
 
-def serve_catalog(name, folder, **options):
-    return serve(name, "catalog", folder / "catalog.db", "--init", "--write", folder / "data", "--api-key", API_KEY, **options)
+def serve_catalog(name, folder, uri=None, **options):
+    return serve(name, "catalog", uri or folder / "catalog.db", "--init", "--write", folder / "data", "--api-key", API_KEY, **options)
+
+
+@contextlib.contextmanager
+def postgres():
+    """The URI of a new PostgreSQL."""
+    command = ["node", ROOT / "bench/harness/postgres.js"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as keeper:
+        yield next(line.strip() for line in keeper.stdout if line.startswith("postgresql://"))
 
 
 @contextlib.contextmanager

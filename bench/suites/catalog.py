@@ -7,19 +7,28 @@ from ..harness.measure import median_time, rate_from_threads, request_rate
 from ..harness.servers import scratch_folder, serve_catalog, with_catalog
 
 NODES = 100_000
-CREATED = 1000
+# Tiled's routes would take an hour to create them all.
+FIRST = 1000
 
 
 def run(report, names):
     for name in with_catalog(names):
         with scratch_folder() as folder:
             with serve_catalog(name, folder) as server:
-                nodes.create_parent(server)
-                report.add(name, "creating nodes", rate_from_threads(server, range(CREATED), nodes.create), "/s", 40)
-                assert server.connect().json("search/runs?page[limit]=1")["meta"]["count"] == CREATED
-            nodes.fill(name, folder / "catalog.db", range(CREATED, NODES))
+                created = create(report, server, NODES if name == "Beamtile" else FIRST)
+            nodes.fill(name, folder / "catalog.db", range(created, NODES))
             with serve_catalog(name, folder) as server:
                 look_up(report, name, server, range(NODES))
+
+
+def create(report, server, count):
+    nodes.create_parent(server)
+    parts = [part for part in (range(FIRST), range(FIRST, count)) if part]
+    seconds = [len(part) / rate_from_threads(server, part, nodes.create) for part in parts]
+    assert server.connect().json("search/runs?page[limit]=1")["meta"]["count"] == count
+    report.add(server.name, "creating nodes", count / sum(seconds), "/s", 40)
+    report.add(server.name, "the first 1,000 of them", FIRST / seconds[0], "/s")
+    return count
 
 
 def look_up(report, column, server, visible, *authorization):

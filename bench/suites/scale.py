@@ -1,14 +1,18 @@
 """The same work at one and at ten times the size: look-ups should stay flat, indexing linear and memory level."""
 
+import json
+
 import h5py
 import numpy
 
 from ..harness import nodes
 from ..harness.data import generated
-from ..harness.measure import timed
-from ..harness.servers import scratch_folder, serve_catalog, serve_directory
+from ..harness.measure import median_time, rate_from_threads, timed
+from ..harness.servers import postgres, scratch_folder, serve_catalog, serve_directory
 from . import catalog, directory
 
+FACTORS = 1, 10
+ADDED = 5000
 FRAME = (1024, 1024)
 FRAMES = 1000
 
@@ -21,16 +25,43 @@ def write_frames(folder):
 
 
 def run(report, _names):
-    for factor in 1, 10:
-        column = f"{factor}x"
-        with scratch_folder() as folder:
-            with serve_catalog("Beamtile", folder) as server:
-                nodes.create_parent(server)
-            nodes.fill("Beamtile", folder / "catalog.db", range(factor * catalog.NODES))
-            with serve_catalog("Beamtile", folder) as server:
-                catalog.look_up(report, column, server, range(factor * catalog.NODES))
-        index(report, column, factor * directory.RUNS)
-        stream(report, column, factor * FRAMES // 10)
+    with scratch_folder() as folder:
+        grow(report, "SQLite", folder, folder / "catalog.db")
+    with scratch_folder() as folder, postgres() as uri:
+        grow(report, "PostgreSQL", folder, uri)
+    for factor in FACTORS:
+        index(report, f"SQLite {factor}x", factor * directory.RUNS)
+        stream(report, f"SQLite {factor}x", factor * FRAMES // 10)
+
+
+def grow(report, database, folder, uri):
+    with serve_catalog("Beamtile", folder, uri) as server:
+        nodes.create_parent(server)
+    count = 0
+    for factor in FACTORS:
+        column, filled, count = f"{database} {factor}x", count, factor * catalog.NODES
+        nodes.fill("Beamtile", uri, range(filled, count))
+        with serve_catalog("Beamtile", folder, uri) as server:
+            catalog.look_up(report, column, server, range(count))
+            turn_pages(report, column, server)
+            report.add(column, "creating nodes", rate_from_threads(server, range(count, count + ADDED), nodes.create), "/s")
+            count += ADDED
+
+
+def turn_pages(report, column, server):
+    """Follows `links.next` from the newest nodes."""
+    connection = server.connect()
+    reply = connection.json("search/runs?sort=-")
+
+    def check(turn, body):
+        nonlocal reply
+        reply = json.loads(body)
+        assert reply["data"][0]["id"] == nodes.key_of(reply["meta"]["count"] - 1 - 100 * turn)
+
+    def read_next(_):
+        return connection.read(reply["links"]["next"].removeprefix(server.url))
+
+    report.add(column, "the next page", median_time(read_next, range(1, 16), check), "s")
 
 
 def index(report, column, count):
@@ -38,7 +69,7 @@ def index(report, column, count):
     with scratch_folder() as home:
         for work in "first indexing", "restart":
             with serve_directory("Beamtile", folder, home=home) as server:
-                report.add(column, f"{work}, 1,000 files", server.age(), "s")
+                report.add(column, work, server.age(), "s")
                 assert directory.count_runs(server) == count
 
 
@@ -52,5 +83,5 @@ def stream(report, column, count):
                 assert reply.readinto(memoryview(frame).cast("B")) == frame.nbytes
                 assert frame.min() == frame.max() == index
 
-        report.add(column, "one reply of 200 MB", timed(read_frames)[0], "s")
+        report.add(column, "one large reply", timed(read_frames)[0], "s")
         report.add(column, "peak memory for that reply", server.memory(), "MB")

@@ -14,6 +14,10 @@ export interface Session {
   query<Row>(statement: SQL): Promise<Row[]>;
   /** Inserts rows that all have the same columns. */
   insertMany<Table extends SQLiteTable>(table: Table, rows: Table["$inferInsert"][]): Promise<void>;
+  /** Inserts nodes in this order, and gives their ids. One whose path is taken is left out, and has none. */
+  insertNodes(rows: Tables["nodes"]["$inferInsert"][]): Promise<(number | undefined)[]>;
+  /** Runs an update or a deletion, and gives the number of rows that it met. */
+  change(statement: SQL): Promise<number>;
   /** A query whose column `value` holds the members of a list of any length. A placeholder takes it as JSON. */
   listOf(values: readonly string[] | readonly number[] | Placeholder, type: "text" | "bigint"): SQL;
   /** Makes other transactions wait to change these nodes. SQLite has one writer at a time anyway. */

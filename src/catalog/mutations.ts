@@ -1,11 +1,11 @@
-import { eq, type Placeholder, sql } from "drizzle-orm";
+import { eq, sql } from "drizzle-orm";
 import { BeamtileError, invalid, notFound } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import type { Spec, StructureFamily } from "../model/structure.ts";
 import { FIELDS, type Searchable, termsOf } from "../model/terms.ts";
 import type { Transaction } from "./catalog.ts";
-import { prepared, type Session } from "./database.ts";
+import type { Session } from "./database.ts";
 import { accessTermsOf, addAccessTerms, labelOf, labelText, passUp, relabel } from "./labels.ts";
 import { blankNode, isBelow, keysOf, MAX_PATH_BYTES, type Node, nodeById, searchableOf } from "./nodes.ts";
 import { insertSources, type NewSource, rewriteSource } from "./sources.ts";
@@ -42,51 +42,49 @@ export function keyProblem(parent: Node, key: string): string | undefined {
   return tooLong ? `The node's path is longer than the limit of ${MAX_PATH_BYTES} bytes.` : undefined;
 }
 
-const insertNode = prepared(({ orm, tables: { nodes } }) => {
-  const placeholders = Object.fromEntries(Object.keys(blankNode()).map((name) => [name, sql.placeholder(name)]));
-  const values = placeholders as Record<keyof Omit<Node, "id">, Placeholder>;
-  return orm.insert(nodes).values(values).onConflictDoNothing().returning({ id: nodes.id }).prepare();
-});
-
 /** Adds children to one container, in this order. */
 export async function createNodes(transaction: Transaction, parent: Node, children: NewNode[]): Promise<Node[]> {
   if (children.length === 0) return [];
+  for (const { key } of children) {
+    const problem = keyProblem(parent, key);
+    if (problem) throw invalid(problem);
+  }
   // This also locks the parent, so that children get their ids in the order of their commits.
   if (!(await touchParent(transaction, parent.id, children.length))) throw notFound("The container has been deleted.");
   // The parent's label may have changed before it was locked.
   const labelled = transaction.labeller && parent.sourceVersion === 0 && (await nodeById(transaction, parent.id));
+  const labelFor = (child: NewNode) =>
+    labelled ? labelText(transaction.labeller, { ...child, keys: [...keysOf(parent), child.key] }, labelled) : null;
+  const rows = children.map((child) => rowOf(child, parent, labelFor(child)));
+  const ids = await transaction.insertNodes(rows);
   const created: Node[] = [];
-  const terms: ReturnType<typeof termRows>[] = [];
+  const terms: ReturnType<typeof termRows> = [];
   const sources: [number, NewSource][] = [];
-  for (const child of children) {
-    const { key, data } = child;
-    const problem = keyProblem(parent, key);
-    if (problem) throw invalid(problem);
-    const row = {
-      ...blankNode(),
-      ...annotationColumns(child),
-      ...(data && { ...dataColumns(data), sourceVersion: 1 }),
-      ...(child.mirrored && { ...child.mirrored, isMirror: true }),
-      ...(labelled && {
-        label: labelText(transaction.labeller, { ...child, keys: [...keysOf(parent), key] }, labelled),
-      }),
-      parentId: parent.id,
-      key,
-      path: `${parent.path}/${key}`,
-      depth: parent.depth + 1,
-    };
-    const [inserted] = await insertNode(transaction).execute(row);
-    if (!inserted) throw new BeamtileError("conflict", `The key "${key}" is taken.`);
-    const node = { id: inserted.id, ...row };
+  for (const [at, child] of children.entries()) {
+    const id = ids[at];
+    if (id === undefined) throw new BeamtileError("conflict", `The key "${child.key}" is taken.`);
+    const node = { id, ...(rows[at] as Omit<Node, "id">) };
+    const { key, metadata, specs, accessTags, data } = child;
     created.push(node);
-    terms.push(termRows(node, { ...child, family: node.family }));
-    if (data) sources.push([node.id, data.source]);
+    for (const term of termRows(node, { key, family: node.family, metadata, specs, accessTags })) terms.push(term);
+    if (data) sources.push([id, data.source]);
     transaction.changes.push({ type: "created", node });
   }
-  await transaction.insertMany(transaction.tables.terms, terms.flat());
+  await transaction.insertMany(transaction.tables.terms, terms);
   if (labelled) await addAccessTerms(transaction, parent, created);
-  await insertSources(transaction, sources);
+  if (sources.length > 0) await insertSources(transaction, sources);
   return created;
+}
+
+function rowOf(child: NewNode, parent: Node, label: string | null): Omit<Node, "id"> {
+  const { key, data, mirrored } = child;
+  return Object.assign(
+    blankNode(),
+    { parentId: parent.id, key, path: `${parent.path}/${key}`, depth: parent.depth + 1, label },
+    annotationColumns(child),
+    data && { ...dataColumns(data), sourceVersion: 1 },
+    mirrored && { ...mirrored, isMirror: true },
+  );
 }
 
 /** The node as it is now. Until the transaction ends, no other can change it. */
@@ -178,8 +176,8 @@ async function reindex(session: Session, node: Node): Promise<void> {
 }
 
 async function touchParent(session: Session, id: number, addedChildren: number): Promise<boolean> {
-  const rows = await session.query(sql`
+  const changed = await session.change(sql`
     update nodes set child_count = child_count + ${addedChildren}, children_version = children_version + 1
-    where id = ${id} returning id`);
-  return rows.length > 0;
+    where id = ${id}`);
+  return changed > 0;
 }

@@ -6,12 +6,12 @@ import postgres from "postgres";
 import { systemCodeOf } from "../model/errors.ts";
 import { type Database, listParameter, type Orm, type Session } from "./database.ts";
 import { openElection } from "./postgres-election.ts";
+import { insertAll } from "./postgres-inserts.ts";
 import { postgresKit } from "./schema/postgres.ts";
 import { defineTables } from "./schema/tables.ts";
 
 const tables = defineTables(postgresKit);
 const dialect = new PgDialect();
-const ROWS_PER_INSERT = 2000;
 const DEADLOCK = "40P01";
 const DEADLOCK_ATTEMPTS = 5;
 const CHANNEL = "beamtile";
@@ -60,10 +60,11 @@ export function openPostgres(uri: string): Database {
 function sessionOn(client: postgres.Sql | postgres.TransactionSql, pool: postgres.Sql): Session {
   // drizzle sets its parsers in `options`, which only the pool has.
   const orm = drizzle(Object.assign(client, { options: pool.options }) as postgres.Sql) as unknown as Orm;
-  const query = async <Row>(statement: SQL) => {
+  const run = (statement: SQL) => {
     const { sql: text, params } = dialect.sqlToQuery(statement);
-    return [...(await client.unsafe(text, params as string[], { prepare: params.length > 0 }))] as Row[];
+    return client.unsafe(text, params as string[], { prepare: params.length > 0 });
   };
+  const query = async <Row>(statement: SQL) => [...(await run(statement))] as Row[];
   const listOf: Session["listOf"] = (values, type) =>
     sql`select value::${sql.raw(type)} from json_array_elements_text(${listParameter(values)}::text::json)`;
   return {
@@ -72,10 +73,13 @@ function sessionOn(client: postgres.Sql | postgres.TransactionSql, pool: postgre
     tables,
     query,
     listOf,
-    async insertMany(table, rows) {
-      for (let at = 0; at < rows.length; at += ROWS_PER_INSERT) {
-        await orm.insert(table).values(rows.slice(at, at + ROWS_PER_INSERT));
-      }
+    change: async (statement) => (await run(statement)).count,
+    insertMany: async (table, rows) => void (await insertAll(query, table, rows)),
+    async insertNodes(rows) {
+      const ending = sql`on conflict do nothing returning id, path`;
+      const inserted = await insertAll<{ id: number; path: string }>(query, tables.nodes, rows, ending);
+      let next = 0;
+      return rows.map(({ path }) => (inserted[next]?.path === path ? inserted[next++]?.id : undefined));
     },
     async lockNodes(ids) {
       await query(sql`select 1 from nodes where id in (${listOf(ids, "bigint")}) order by id for no key update`);

@@ -101,8 +101,9 @@ async function walkIndex({ session, matches, order, after }: Listing, container:
   };
   const lacking = async (wanted: number) => {
     if ((after && !isAmongLacking && areLackingFirst) || (await allHave(session, container, field))) return [];
+    // PostgreSQL would turn `not exists` into a join, and read all terms for it.
     const rows = sql`select candidate.node_id ${matches.rows}
-      and not exists (select 1 from terms where node_id = candidate.node_id and field = ${field})`;
+      and (select 1 from terms where node_id = candidate.node_id and field = ${field}) is null`;
     return pageOf(session, rows, { ...order, fields: [] }, isAmongLacking ? after : undefined, 0, wanted);
   };
   const [first, second] = areLackingFirst ? [lacking, having] : [having, lacking];

@@ -1,11 +1,12 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import Sqlite from "better-sqlite3";
-import { getTableColumns, getTableName, sql } from "drizzle-orm";
+import { sql } from "drizzle-orm";
 import { drizzle } from "drizzle-orm/better-sqlite3";
-import { SQLiteSyncDialect } from "drizzle-orm/sqlite-core";
+import { SQLiteSyncDialect, type SQLiteTable } from "drizzle-orm/sqlite-core";
 import { LRUCache } from "lru-cache";
 import { type Database, listParameter, type Orm, type Session } from "./database.ts";
+import { type Insertion, insertionOf, type NewRow } from "./inserts.ts";
 import { refuseForeign } from "./migrate.ts";
 import { sqliteKit } from "./schema/kit.ts";
 import { defineTables } from "./schema/tables.ts";
@@ -78,6 +79,18 @@ function sessionOn(connection: Sqlite.Database): Session {
     max: 200,
     memoMethod: (text) => connection.prepare(text),
   });
+  const inserts = new Map<Insertion, Sqlite.Statement>();
+  const insert = (table: SQLiteTable, rows: NewRow[]) => {
+    if (!rows[0]) return [];
+    const insertion = insertionOf(table, rows[0]);
+    const { list, keys } = insertion;
+    const onConflict = table === tables.nodes ? "on conflict do nothing" : "";
+    const statement =
+      inserts.get(insertion) ??
+      connection.prepare(`insert into ${insertion.table} (${list}) values (${keys.map(() => "?")}) ${onConflict}`);
+    inserts.set(insertion, statement);
+    return rows.map((row) => statement.run(keys.map((key) => parameterOf(row[key]))));
+  };
   return {
     dialect: "sqlite",
     // Its queries run at once, and can be awaited like those of an asynchronous driver.
@@ -90,16 +103,20 @@ function sessionOn(connection: Sqlite.Database): Session {
       compiled.run(params);
       return [];
     },
-    async insertMany(table, rows: Record<string, unknown>[]) {
-      const columns = Object.entries(getTableColumns(table)).filter(([name]) => rows[0]?.[name] !== undefined);
-      if (columns.length === 0) return;
-      const names = columns.map(([, column]) => `"${column.name}"`);
-      const insert = statements.memo(`insert into ${getTableName(table)} (${names}) values (${names.map(() => "?")})`);
-      for (const row of rows) {
-        insert.run(columns.map(([name, column]) => (row[name] === null ? null : column.mapToDriverValue(row[name]))));
-      }
+    async change(statement) {
+      const { sql: text, params } = dialect.sqlToQuery(statement);
+      return statements.memo(text).run(params).changes;
     },
+    insertMany: async (table, rows) => void insert(table, rows),
+    insertNodes: async (rows) =>
+      insert(tables.nodes, rows).map(({ changes, lastInsertRowid }) =>
+        changes > 0 ? Number(lastInsertRowid) : undefined,
+      ),
     listOf: (values) => sql`select value from json_each(${listParameter(values)})`,
     async lockNodes() {},
   };
+}
+
+function parameterOf(value: unknown): unknown {
+  return typeof value === "boolean" ? Number(value) : (value ?? null);
 }
