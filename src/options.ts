@@ -90,6 +90,8 @@ export interface ServerOptions extends TreeOptions, EventOptions, SpecOptions {
   gatherMetrics?: (() => Promise<Measurements[]>) | undefined;
   /** Past this many requests that wait for their replies, more get 429: 2,000 by default. */
   maxWaitingRequests?: number | undefined;
+  /** The bodies of all uploads may hold this much at once, 2 GiB by default. More wait for 10 s, and then get 429. */
+  maxUploadMemoryBytes?: number | undefined;
   /** On closing, go on answering for this long, with `/readyz` failing, so that a balancer can turn away. */
   noticeSeconds?: number | undefined;
   /** After that, how long running requests have to finish: 5 by default. */

@@ -185,6 +185,7 @@ function httpSettingsOf(options: ServerOptions): HttpSettings {
     rootPath: (options.rootPath ?? "").replace(/^\/*/, "/").replace(/\/+$/, ""),
     allowOrigins: options.allowOrigins ?? [],
     responseBytesizeLimit: options.responseBytesizeLimit ?? 300_000_000,
+    maxUploadMemoryBytes: options.maxUploadMemoryBytes,
     exposeRawAssets: options.exposeRawAssets ?? true,
     logRequests: options.logRequests ?? false,
   };

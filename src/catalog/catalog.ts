@@ -97,8 +97,7 @@ export class Catalog {
     return this.database.peers;
   }
 
-  /** Undefined for a database that has one server. */
-  get election(): Election | undefined {
+  get election(): Election {
     return this.database.election;
   }
 

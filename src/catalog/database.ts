@@ -48,13 +48,18 @@ export interface Term {
   end(): void;
 }
 
+export interface TransactionOptions {
+  /** Its statements have no deadline, since they take longer the larger the catalog is. */
+  isLong?: boolean;
+}
+
 export interface Database {
   peers?: Peers;
-  election?: Election;
+  election: Election;
   /** Sees only what is committed. */
   reader: Session;
   /** Resolves once the work is on disk. Inside, use only the given session and wait for nothing but the database. */
-  transaction<Result>(work: (session: Session) => Promise<Result>): Promise<Result>;
+  transaction<Result>(work: (session: Session) => Promise<Result>, options?: TransactionOptions): Promise<Result>;
   close(): Promise<void>;
 }
 

@@ -12,7 +12,9 @@ const MIGRATION_LOCK = 0x6265616d;
 /** Brings a database to this release's storage format, whose version is the number of migrations. All or nothing. */
 export async function migrate(database: Database): Promise<void> {
   const migrations = readMigrationFiles({ migrationsFolder: join(MIGRATIONS, database.reader.dialect) });
-  await database.transaction(async (session) => {
+  const isMade = (await tableNames(database.reader)).includes("storage_format");
+  if (isMade && (await formatVersion(database.reader)) === migrations.length) return;
+  const upgrade = async (session: Session) => {
     if (session.dialect === "postgresql") await session.query(sql`select pg_advisory_xact_lock(${MIGRATION_LOCK})`);
     const version = await formatVersion(session);
     if (version > migrations.length) {
@@ -25,7 +27,8 @@ export async function migrate(database: Database): Promise<void> {
       await session.query(sql.raw(statement));
     }
     await session.query(sql`update storage_format set version = ${migrations.length}`);
-  });
+  };
+  await database.transaction(upgrade, { isLong: true });
 }
 
 export async function tableNames(session: Session): Promise<string[]> {

@@ -35,7 +35,6 @@ export function openElection(
       tcp_keepalives_interval: 5,
       tcp_keepalives_count: 3,
     },
-    query_timeout: 150,
     onclose: () => ending?.abort(),
   });
 

@@ -1,5 +1,5 @@
 import { setTimeout } from "node:timers/promises";
-import { type SQL, sql } from "drizzle-orm";
+import { DrizzleQueryError, type SQL, sql } from "drizzle-orm";
 import { PgDialect } from "drizzle-orm/pg-core";
 import { drizzle } from "drizzle-orm/postgres-js";
 import postgres from "postgres";
@@ -7,6 +7,7 @@ import { systemCodeOf } from "../model/errors.ts";
 import { type Database, listParameter, type Orm, type Session } from "./database.ts";
 import { openElection } from "./postgres-election.ts";
 import { insertAll } from "./postgres-inserts.ts";
+import { postgresOptionsOf } from "./postgres-options.ts";
 import { postgresKit } from "./schema/postgres.ts";
 import { defineTables } from "./schema/tables.ts";
 
@@ -15,25 +16,13 @@ const dialect = new PgDialect();
 const DEADLOCK = "40P01";
 const DEADLOCK_ATTEMPTS = 5;
 const CHANNEL = "beamtile";
-
-const OPTIONS = {
-  connect_timeout: 10,
-  // The driver's own wait grows to 20 s, for which requests would go on failing after PostgreSQL is back.
-  backoff: (attempt: number) => Math.min(1, 0.05 * 2 ** attempt),
-  onnotice() {},
-  connection: {
-    application_name: "beamtile",
-    statement_timeout: 120_000,
-    idle_in_transaction_session_timeout: 120_000,
-    // Compiling a search takes longer than running it.
-    jit: "off",
-  },
-};
+const TYPES = { int8: { to: 20, from: [20], parse: Number, serialize: String } };
 
 export function openPostgres(uri: string): Database {
-  const pool = postgres(uri, { ...OPTIONS, types: { int8: { to: 20, from: [20], parse: Number, serialize: String } } });
+  const options = postgresOptionsOf(uri);
+  const pool = postgres(uri, { ...options, types: TYPES });
   const reader = sessionOn(pool, pool);
-  const election = openElection(uri, OPTIONS, reader);
+  const election = openElection(uri, options, reader);
   return {
     reader,
     election,
@@ -41,28 +30,44 @@ export function openPostgres(uri: string): Database {
       tell: async (message) => void (await pool.notify(CHANNEL, message)),
       listen: async (onMessage, onConnected) => void (await pool.listen(CHANNEL, onMessage, onConnected)),
     },
-    async transaction<Result>(work: (session: Session) => Promise<Result>) {
-      for (let attempt = 1; ; attempt++) {
-        try {
-          const { result } = await pool.begin(async (client) => ({ result: await work(sessionOn(client, pool)) }));
-          return result;
-        } catch (error) {
-          const code = systemCodeOf(error) ?? systemCodeOf((error as Error).cause);
-          if (code !== DEADLOCK || attempt === DEADLOCK_ATTEMPTS) throw error;
-          await setTimeout(attempt * 20 * Math.random());
-        }
-      }
+    async transaction(work, { isLong } = {}) {
+      if (!isLong) return transactionOn(pool, work);
+      const patient = postgres(uri, { ...options, types: TYPES, max: 1, query_timeout: 0 });
+      return transactionOn(patient, async (session) => {
+        await session.query(sql`set local statement_timeout = 0`);
+        return work(session);
+      }).finally(() => patient.end({ timeout: 5 }));
     },
     close: async () => void (await Promise.all([election.close(), pool.end({ timeout: 5 })])),
   };
 }
 
+async function transactionOn<Result>(pool: postgres.Sql, work: (session: Session) => Promise<Result>): Promise<Result> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      // Whatever the database's default, a statement that follows a lock must see what the lock's last holder wrote.
+      const { result } = await pool.begin("isolation level read committed", async (client) => ({
+        result: await work(sessionOn(client, pool)),
+      }));
+      return result;
+    } catch (thrown) {
+      // drizzle's own error quotes every parameter, which would put secrets in the log.
+      const error = thrown instanceof DrizzleQueryError ? thrown.cause : thrown;
+      if (systemCodeOf(error) !== DEADLOCK || attempt === DEADLOCK_ATTEMPTS) throw error;
+      await setTimeout(attempt * 20 * Math.random());
+    }
+  }
+}
+
 function sessionOn(client: postgres.Sql | postgres.TransactionSql, pool: postgres.Sql): Session {
-  // drizzle sets its parsers in `options`, which only the pool has.
-  const orm = drizzle(Object.assign(client, { options: pool.options }) as postgres.Sql) as unknown as Orm;
+  // drizzle would prepare only a statement that was given a name, and any other takes two round trips.
+  const unsafe = (text: string, params: unknown[]) =>
+    client.unsafe(text, params as string[], { prepare: params.length > 0 });
+  // It sets its parsers in `options`, which only the pool has.
+  const orm = drizzle({ client: { unsafe, options: pool.options } as unknown as postgres.Sql }) as unknown as Orm;
   const run = (statement: SQL) => {
     const { sql: text, params } = dialect.sqlToQuery(statement);
-    return client.unsafe(text, params as string[], { prepare: params.length > 0 });
+    return unsafe(text, params);
   };
   const query = async <Row>(statement: SQL) => [...(await run(statement))] as Row[];
   const listOf: Session["listOf"] = (values, type) =>

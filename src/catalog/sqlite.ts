@@ -11,6 +11,7 @@ import { refuseForeign } from "./migrate.ts";
 import { sqliteKit } from "./schema/kit.ts";
 import { defineTables } from "./schema/tables.ts";
 import { CommitQueue, type Journal } from "./sqlite-commits.ts";
+import { sqliteElection } from "./sqlite-election.ts";
 import { WriteAheadLog } from "./sqlite-log.ts";
 
 const tables = defineTables(sqliteKit);
@@ -31,6 +32,7 @@ export function openSqlite(path: string): Database {
   );
   return {
     reader: sessionOn(reader),
+    election: sqliteElection(path),
     transaction: (work) => commits.add(work),
     async close() {
       await commits.close();

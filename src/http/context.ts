@@ -23,6 +23,7 @@ export interface HttpSettings {
   allowOrigins: readonly string[];
   responseBytesizeLimit: number;
   exposeRawAssets: boolean;
+  maxUploadMemoryBytes: number | undefined;
   logRequests: boolean;
 }
 

@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { postgresOptionsOf } from "../catalog/postgres-options.ts";
 import { invalid, systemCodeOf } from "../model/errors.ts";
 
 const ROWS_PER_LOT = 8192;
@@ -38,8 +39,8 @@ export async function readSqlite(path: string): Promise<SourceDatabase> {
 export async function readPostgres(uri: string): Promise<SourceDatabase> {
   const { default: postgres } = await import("postgres");
   const client = postgres(uri.replace(/^[\w+]+:/, "postgresql:"), {
+    ...postgresOptionsOf(uri),
     max: 1,
-    connect_timeout: 10,
     connection: { application_name: "beamtile import", default_transaction_read_only: true, extra_float_digits: 3 },
   });
   return {

@@ -1,5 +1,5 @@
 import type { Transaction } from "../catalog/catalog.ts";
-import { type ClaimRow, claimOf, saveClaim, takeOrphanedEdits } from "../catalog/claims.ts";
+import { type ClaimRow, claimOf, claimsIn, saveClaim, takeOrphanedEdits } from "../catalog/claims.ts";
 import { type FileRow, forgetFolder, saveFiles } from "../catalog/files.ts";
 import { replaceMirrors } from "../catalog/mirrors.ts";
 import {
@@ -13,6 +13,7 @@ import {
   replaceData,
 } from "../catalog/mutations.ts";
 import { keysOf, type Node, nearestNode, nodeAt } from "../catalog/nodes.ts";
+import { uploadUrisIn } from "../catalog/uploads.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import { contentOf, type Draft, type Reading } from "./drafts.ts";
 import { applyEdits, editsOf, parseEdits, retire } from "./edits.ts";
@@ -53,8 +54,20 @@ export class Commit {
     await this.waitForOthers();
     const claim = await claimOf(this.transaction, nodeId);
     if (!claim) return;
-    await retire(this.transaction, await this.lock(nodeId));
+    await this.retireAllButUploads(await this.lock(nodeId), claim.origin);
     await forgetFolder(this.transaction, claim.origin);
+  }
+
+  /** Uploaded data exists nowhere else, so the containers that lead to it outlast their folders. */
+  private async retireAllButUploads(node: Node, folder: string): Promise<void> {
+    const { transaction } = this;
+    const mayHoldUploads = node.sourceVersion === 0 && node.childCount > 0;
+    if (!mayHoldUploads || (await uploadUrisIn(transaction, node)).length === 0) return retire(transaction, node);
+    for (const { nodeId, name } of await claimsIn(transaction, folder)) {
+      const child = await lockNode(transaction, { id: nodeId, parentId: node.id });
+      // The name of a subfolder's claim starts with a slash.
+      await this.retireAllButUploads(child, folder + name);
+    }
   }
 
   /** A moved file leaves one folder and enters another. Unless one commit sees the other, its edits stay behind. */

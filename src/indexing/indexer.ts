@@ -18,8 +18,6 @@ export type IndexerSettings = Omit<Indexing, "progress" | "signal" | "watcher" |
 
 /** Keeps a catalog in step with one directory. */
 export class Indexer {
-  /** True until the first pass is over. */
-  isIndexing = true;
   readonly progress = { found: 0, done: 0 };
   private readonly indexing: Indexing;
   private readonly watcher: Watcher | undefined;
@@ -50,7 +48,6 @@ export class Indexer {
   async start(): Promise<void> {
     await this.watcher?.prepare(this.indexing.directory, this.indexing.watch ?? {});
     await this.scan();
-    this.isIndexing = false;
     this.indexing.completion.check({ isFirst: true });
     this.watcher?.keepScanning();
   }

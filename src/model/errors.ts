@@ -73,8 +73,16 @@ export function systemCodeOf(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
 }
 
-/** Those of a file system, of SQLite and of PostgreSQL. */
-const STORAGE_FULL_CODES = ["ENOSPC", "EDQUOT", "EFBIG", "SQLITE_FULL", "53100"];
+/** Those of a file system, of SQLite and of PostgreSQL. To SQLite a quota that is used up is a write that failed. */
+const STORAGE_FULL_CODES = [
+  "ENOSPC",
+  "EDQUOT",
+  "EFBIG",
+  "SQLITE_FULL",
+  "SQLITE_IOERR_WRITE",
+  "SQLITE_IOERR_SHMSIZE",
+  "53100",
+];
 
 export function isStorageFull(error: unknown): boolean {
   return (
@@ -84,7 +92,7 @@ export function isStorageFull(error: unknown): boolean {
 
 /** Those of a network, of the PostgreSQL driver, and of a PostgreSQL that is going down, coming up, full or demoted. */
 const UNREACHABLE_CODES =
-  /^(ECONN\w+|EPIPE|ETIMEDOUT|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|CONNECT(ION)?_\w+|08\d{3}|57P0[1235]|53300|25006)$/;
+  /^(ECONN\w+|EPIPE|ETIMEDOUT|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|CONNECT(ION)?_\w+|QUE(RY|UE)_TIMEOUT|08\d{3}|57P0[1235]|53300|25006)$/;
 
 /** Whether a service that the server depends on could not be reached, which is likely to pass. */
 export function isUnreachable(error: unknown): boolean {

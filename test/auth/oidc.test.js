@@ -2,7 +2,7 @@ import { generateKeyPairSync } from "node:crypto";
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { SignJWT } from "jose";
-import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { DATABASES } from "../support/databases.js";
 import { temporaryFolder } from "../support/folders.js";
 import { beamtile } from "./commands.js";
@@ -134,6 +134,34 @@ describe("the provider's own tokens", () => {
     const [before, start] = [idp.state.keyFetches, Date.now()];
     for (let at = 0; at < 10; at++) expect(await servers.proxied.reads(await bearer({ at }, old))).toBe(401);
     expect(idp.state.keyFetches - before).toBeLessThanOrEqual(1 + (Date.now() - start) / 1000);
+  });
+
+  /** A new server, to which the provider answers for its keys as `answer` does. */
+  async function withKeysFrom(answer) {
+    const { handle } = idp.state;
+    idp.state.handle = (request, response) => (request.url === "/jwks" ? answer(response) : handle(request, response));
+    onTestFinished(() => void Object.assign(idp.state, { handle }));
+    return serveWith("proxied-oidc", { device_flow_client_id: "terminal" });
+  }
+
+  test("that name no key are tried with each", async () => {
+    const [first, second, stranger] = [1, 2, 3].map(() => generateKeyPairSync("ec", { namedCurve: "P-256" }));
+    const keys = [first, second].map(({ publicKey }) => publicKey.export({ format: "jwk" }));
+    const server = await withKeysFrom((response) => response.end(JSON.stringify({ keys })));
+    const tokens = [
+      [{}, first],
+      [{}, second],
+      [{}, stranger],
+      [{ aud: "other" }, second],
+    ].map((each) => bearer(...each, "ES256"));
+    expect(await Promise.all((await Promise.all(tokens)).map(server.reads))).toEqual([200, 200, 401, 401]);
+  });
+
+  test("do not each ask for keys that cannot be had", async () => {
+    const server = await withKeysFrom((response) => response.writeHead(502).end());
+    const [before, start] = [idp.state.keyFetches, Date.now()];
+    for (let at = 0; at < 10; at++) expect(await server.reads(await bearer({ at }))).toBe(503);
+    expect(idp.state.keyFetches - before).toBeLessThanOrEqual(1 + (Date.now() - start) / 2000);
   });
 
   test("while it is down, a server starts, shakes hands, says so, and then recovers", async () => {

@@ -49,17 +49,20 @@ test("on SQLite, the next start finishes the indexing of a server that was kille
   await expectWhole(await startAnother());
 });
 
-test("on PostgreSQL, another server says that indexing goes on, and finishes it when the first is killed", async () => {
-  const { gate, first, startAnother } = await halfIndexed("postgresql");
-  const other = await startAnother();
-  expect(await other.json("indexing")).toMatchObject({ state: "indexing", served: 128 });
-  expect(other.output()).not.toContain("now indexes");
-  await kill(first);
-  await gate.reached(2);
-  expect(await stateOf(other)).toBe("indexing");
-  gate.open();
-  await expectWhole(other);
-});
+test.each(DATABASES)(
+  "on %s, another server says that indexing goes on, and finishes it when the first is killed",
+  async (kind) => {
+    const { gate, first, startAnother } = await halfIndexed(kind);
+    const other = await startAnother();
+    expect(await other.json("indexing")).toMatchObject({ state: "indexing", served: 128 });
+    expect(other.output()).not.toContain("now indexes");
+    await kill(first);
+    await gate.reached(2);
+    expect(await stateOf(other)).toBe("indexing");
+    gate.open();
+    await expectWhole(other);
+  },
+);
 
 test("a server that was frozen while another took over adds nothing when it wakes", async () => {
   const { gate, first, catalog, startAnother } = await halfIndexed("postgresql");

@@ -6,6 +6,7 @@ import { DATABASES, newDatabase } from "../support/databases.js";
 import { temporaryFolder, writeFiles } from "../support/folders.js";
 import { PROBE_PLUGIN, probe, probeLog } from "../support/probe.js";
 import { serve } from "../support/server.js";
+import { arrayNode, filled, overwrite, sending, valuesOf } from "../writing/support.js";
 
 const CSV = "v\n1\n";
 const activity = probeLog();
@@ -182,6 +183,29 @@ describe.each(DATABASES)("indexing into %s", (database) => {
     rmSync(join(directory, "a.csv"));
     await server.rescan();
     expect(await server.keys()).toEqual([]);
+  });
+
+  test("uploads outlast the folders that they were put in, which go once they are deleted", async () => {
+    const directory = temporaryFolder({ "a/b/x.csv": CSV, "a/c/y.csv": CSV, "a/z.csv": CSV, "keep.csv": CSV });
+    const writable = temporaryFolder();
+    const server = await start(directory, { writable });
+    await server.json("metadata/a/b", sending("POST", arrayNode("fit", [[2]])));
+    await overwrite(server, "a/b/fit", filled(2, 7));
+    renameSync(join(directory, "a"), join(directory, "moved"));
+    for (const _ of [1, 2]) await server.rescan();
+    expect([await server.keys("a"), await server.keys("a/b")]).toEqual([["b"], ["fit"]]);
+    expect(await valuesOf(server, "a/b/fit")).toEqual(filled(2, 7));
+    expect(Object.keys(await rowsOf(server)).filter((path) => path.startsWith("a/"))).toEqual([]);
+
+    writeFiles(directory, { "a/b/back.csv": CSV });
+    await server.rescan();
+    expect(await server.keys("a/b")).toEqual(["fit", "back"]);
+    rmSync(join(directory, "a"), { recursive: true });
+    await server.rescan();
+    await server.json("metadata/a/b/fit?external_only=false", { method: "DELETE" });
+    await server.rescan();
+    expect(await server.keys()).toEqual(["keep", "moved"]);
+    expect(readdirSync(writable, { recursive: true }).filter((path) => path.includes("data"))).toEqual([]);
   });
 
   test("a deep search finds each run in a file, as the file grows and until it goes", async () => {

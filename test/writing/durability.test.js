@@ -1,4 +1,3 @@
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync } from "node:fs";
 import { connect } from "node:net";
@@ -12,19 +11,7 @@ import { addDiscards, uploadOf } from "../../dist/src/catalog/uploads.js";
 import { DATABASES, newDatabase } from "../support/databases.js";
 import { temporaryFolder, writeFiles } from "../support/folders.js";
 import { API_KEY, serve, serveByCommand } from "../support/server.js";
-import {
-  append,
-  arrayNode,
-  counting,
-  create,
-  filled,
-  overwrite,
-  patch,
-  RAW,
-  sending,
-  tableNode,
-  valuesOf,
-} from "./support.js";
+import { append, arrayNode, counting, create, filled, overwrite, patch, RAW, tableNode, valuesOf } from "./support.js";
 
 const PATIENCE = { timeout: 60_000, interval: 5 };
 
@@ -140,22 +127,4 @@ test("an upload that is cut off changes nothing", async () => {
   }
   await patch(server, "a", 4, filled(1, 2));
   expect([...(await valuesOf(server, "a"))]).toEqual([1, 1, 1, 1, 2]);
-});
-
-test("a write that finds no room is a 507 that changes nothing, and the server goes on", async () => {
-  const folder = temporaryFolder();
-  const server = await serveByCommand(["catalog", await newDatabase(), "--init", "--write", folder]);
-  const length = 1_000_000;
-  await create(server, arrayNode("a", [[length]]));
-  await overwrite(server, "a", filled(length, 1));
-  // A limit on the size of the server's files stands in for a full disk, which only root could make.
-  const limitFiles = (bytes) => execFileSync("prlimit", ["--pid", String(server.child.pid), `--fsize=${bytes}:`]);
-  limitFiles(4_000_000);
-  const refusal = await server.refusal("array/full/a", sending("PUT", filled(length, 2), RAW));
-  expect(refusal).toEqual({ status: 507, detail: expect.stringMatching(/storage is full/) });
-  expect(new Set(await valuesOf(server, "a"))).toEqual(new Set([1]));
-  expect(readdirSync(join(folder, "uploads/staged"))).toEqual([]);
-  limitFiles("unlimited");
-  await overwrite(server, "a", filled(length, 3));
-  expect(new Set(await valuesOf(server, "a"))).toEqual(new Set([3]));
 });

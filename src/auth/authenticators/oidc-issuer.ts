@@ -1,4 +1,14 @@
-import { createLocalJWKSet, createRemoteJWKSet, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from "jose";
+import {
+  createLocalJWKSet,
+  createRemoteJWKSet,
+  customFetch,
+  errors,
+  type FetchImplementation,
+  type JWTPayload,
+  type JWTVerifyGetKey,
+  type JWTVerifyOptions,
+  jwtVerify,
+} from "jose";
 import * as openid from "openid-client";
 
 const TIMEOUT_SECONDS = 5;
@@ -32,7 +42,7 @@ export class Issuer {
     this.metadata = client.serverMetadata();
     if (!this.metadata.jwks_uri) throw new Error("Its discovery document has no jwks_uri.");
     const periods = { timeoutDuration: TIMEOUT_SECONDS * 1000, cooldownDuration: KEY_COOLDOWN_MS };
-    this.keys = createRemoteJWKSet(new URL(this.metadata.jwks_uri), periods);
+    this.keys = createRemoteJWKSet(new URL(this.metadata.jwks_uri), { ...periods, [customFetch]: restingFetch() });
   }
 
   /** Discovers it on first use, so that a server can start while its provider is down. */
@@ -63,7 +73,7 @@ export class Issuer {
     const keyFor: JWTVerifyGetKey = (header, input) => this.keyFor(header, input, isFirstHand);
     const expected = { issuer: this.metadata.issuer, audience, algorithms: ALGORITHMS, requiredClaims: ["exp"] };
     try {
-      return (await jwtVerify(token, keyFor, { ...expected, clockTolerance: 30 })).payload;
+      return await verifyByAny(token, keyFor, { ...expected, clockTolerance: 30 });
     } catch (error) {
       throw error instanceof errors.JOSEError ? new Rejection(error.message) : error;
     }
@@ -84,6 +94,38 @@ export class Issuer {
       });
     }
   }
+}
+
+/** During a rotation several keys fit a token that names none, and jose leaves it to its caller to try them. */
+async function verifyByAny(token: string, keyFor: JWTVerifyGetKey, options: JWTVerifyOptions): Promise<JWTPayload> {
+  try {
+    return (await jwtVerify(token, keyFor, options)).payload;
+  } catch (error) {
+    if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
+    for await (const key of error) {
+      const verified = await jwtVerify(token, key, options).catch((failure) => {
+        if (!(failure instanceof errors.JWSSignatureVerificationFailed)) throw failure;
+      });
+      if (verified) return verified.payload;
+    }
+    throw new errors.JWSSignatureVerificationFailed();
+  }
+}
+
+/** jose's cooldown follows only a fetch that succeeded, so during an outage each new token would make another. */
+function restingFetch(): FetchImplementation {
+  let restUntil = 0;
+  return async (url, options) => {
+    if (performance.now() < restUntil) throw new Error("It failed a moment ago.");
+    let isSound = false;
+    try {
+      const reply = await fetch(url, options);
+      isSound = reply.ok;
+      return reply;
+    } finally {
+      if (!isSound) restUntil = performance.now() + RETRY_AFTER_MS;
+    }
+  };
 }
 
 function clientAuthOf({ client_id, client_secret, token_endpoint_auth_method }: IssuerSettings): openid.ClientAuth {

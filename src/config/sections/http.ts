@@ -37,6 +37,7 @@ export const http = defineSection({
     shutdown_notice_seconds: period,
     allow_origins: listOf(text),
     response_bytesize_limit: count,
+    upload_memory_limit: count,
     expose_raw_assets: flag,
     metrics: z.strictObject({ prometheus: flag.optional() }),
     reading: z.strictObject({
@@ -62,6 +63,7 @@ export const http = defineSection({
     drainSeconds: uvicorn?.timeout_graceful_shutdown,
     allowOrigins: values.allow_origins,
     responseBytesizeLimit: values.response_bytesize_limit,
+    maxUploadMemoryBytes: values.upload_memory_limit,
     exposeRawAssets: values.expose_raw_assets,
     metrics: values.metrics?.prometheus,
     threads: reading?.threads,

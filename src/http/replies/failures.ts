@@ -10,7 +10,10 @@ import type { Log } from "../../model/log.ts";
 import type { Context } from "../context.ts";
 import { requestIdOf } from "../monitoring/request-log.ts";
 
-const STORAGE_FULL = new BeamtileError("storage-full", "The server's storage is full, so nothing was written.");
+const STORAGE_FULL = new BeamtileError(
+  "storage-full",
+  "The server's storage is full or takes no writes, so nothing was written.",
+);
 const UNREACHABLE = new BeamtileError("unavailable", "The server cannot reach its database or storage just now.");
 const UNEXPECTED = new BeamtileError("internal", "Internal server error");
 /** An outage fails every request, and must not fill the log. */

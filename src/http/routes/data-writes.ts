@@ -1,12 +1,16 @@
+import type { Node } from "../../catalog/nodes.ts";
 import { badRequest } from "../../model/errors.ts";
 import { JsonText } from "../../model/json-write.ts";
 import { parseSlice } from "../../model/slice.ts";
 import type { StructureFamily } from "../../model/structure.ts";
+import type { Place } from "../../tree/tree.ts";
 import type { Region } from "../../writing/plans/arrays.ts";
+import type { Body } from "../../writing/plans/plan.ts";
 import { requireFamily } from "../../writing/writer.ts";
 import type { Context, Services } from "../context.ts";
 import { sendDocument } from "../replies/documents.ts";
 import { readBody } from "../requests/body.ts";
+import { BodyBudget } from "../requests/body-budget.ts";
 import { flagParameter, integerParameter, integersParameter, required, textParameter } from "../requests/parameters.ts";
 import { API } from "../requests/urls.ts";
 import { locate, type Route } from "../route.ts";
@@ -18,11 +22,14 @@ const partition = "Its number, from 0.";
 
 export function dataWriteRoutes(services: Services): Route[] {
   const { data } = services.writer;
+  const budget = new BodyBudget(services.settings.maxUploadMemoryBytes);
 
-  async function receive(c: Context, families: StructureFamily[]) {
+  async function receive(c: Context, families: StructureFamily[], write: (place: Place, body: Body) => Promise<Node>) {
     const place = requireFamily(await locate(c, services), families);
     const mediaType = (c.req.header("content-type") ?? "").replace(/;.*/, "").trim().toLowerCase();
-    return { place, body: { mediaType, payload: await readBody(c, MAX_UPLOAD_BYTES) } };
+    return budget.during(async (reserve) =>
+      write(place, { mediaType, payload: await readBody(c, MAX_UPLOAD_BYTES, reserve) }),
+    );
   }
 
   async function writeArray(c: Context, families: StructureFamily[], region: Region) {
@@ -32,8 +39,9 @@ export function dataWriteRoutes(services: Services): Route[] {
         "Cannot PATCH an array with both parameters extend=True and persist=False: it grows only by what is stored.",
       );
     }
-    const { place, body } = await receive(c, families);
-    const node = await (isPersisted ? data.writeArray(place, region, body) : data.announceArray(place, region, body));
+    const node = await receive(c, families, (place, body) =>
+      isPersisted ? data.writeArray(place, region, body) : data.announceArray(place, region, body),
+    );
     return sendDocument(c, region.patch ? new JsonText(node.structure as string) : null);
   }
 
@@ -87,8 +95,7 @@ export function dataWriteRoutes(services: Services): Route[] {
       path: `${API}/${path}/full/*`,
       summary: "Replaces the rows of a table.",
       async handle(c: Context) {
-        const { place, body } = await receive(c, ["table"]);
-        await data.writeTable(place, null, body);
+        await receive(c, ["table"], (place, body) => data.writeTable(place, null, body));
         return sendDocument(c, null);
       },
     })),
@@ -99,8 +106,9 @@ export function dataWriteRoutes(services: Services): Route[] {
       parameters: { partition },
       async handle(c) {
         const number = required("partition", integerParameter(c, "partition"));
-        const { place, body } = await receive(c, ["table"]);
-        await (c.req.method === "PUT" ? data.writeTable(place, number, body) : data.appendRows(place, number, body));
+        await receive(c, ["table"], (place, body) =>
+          c.req.method === "PUT" ? data.writeTable(place, number, body) : data.appendRows(place, number, body),
+        );
         return sendDocument(c, null);
       },
     },
@@ -109,8 +117,7 @@ export function dataWriteRoutes(services: Services): Route[] {
       path: `${API}/awkward/full/*`,
       summary: "Writes an awkward array, from a zip of its buffers.",
       async handle(c) {
-        const { place, body } = await receive(c, ["awkward"]);
-        await data.writeAwkward(place, body);
+        await receive(c, ["awkward"], (place, body) => data.writeAwkward(place, body));
         return sendDocument(c, null);
       },
     },
