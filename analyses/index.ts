@@ -8,9 +8,10 @@ function taking<Declared extends Parameters>(
   declared: Declared,
   load: () => Promise<{ run(parameters: Parsed<Declared>, input: AnalysisInput): Promise<AnalysisResult> }>,
 ): Pick<Analysis, "parameters" | "run"> {
+  let loaded: Awaited<ReturnType<typeof load>> | undefined;
   return {
     parameters: schemaOf(declared),
-    run: async (input) => (await load()).run(parseAll(declared, input.parameters), input),
+    run: async (input) => (loaded ??= await load()).run(parseAll(declared, input.parameters), input),
   };
 }
 

@@ -5,6 +5,9 @@ import type { NodeInfo, TableNode } from "./nodes.ts";
 
 type Arrow = typeof import("apache-arrow");
 
+// Even a module that is loaded takes long to import again.
+let loadedArrow: Arrow | undefined;
+
 export type Cell = null | undefined | boolean | number | bigint | string;
 
 /** Plain numbers become float64 and bigints int64. A column that mixes text with anything else becomes text. */
@@ -15,7 +18,8 @@ export async function table(
   columns: Readonly<Record<string, ColumnValues>> | Iterable<readonly [string, ColumnValues]>,
   info: NodeInfo = {},
 ): Promise<TableNode> {
-  const arrow = await import("apache-arrow");
+  loadedArrow ??= await import("apache-arrow");
+  const arrow = loadedArrow;
   const named = [...(Symbol.iterator in columns ? columns : Object.entries(columns))];
   const length = named[0]?.[1].length ?? 0;
   const uneven = named.find(([, values]) => values.length !== length);

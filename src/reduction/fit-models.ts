@@ -3,6 +3,9 @@ import { type Model, type Outline, strongestFrequency, type Window, windowsOver 
 import { FWHM_PER_SIGMA } from "./measured.ts";
 import { extentOf, type Points } from "./points.ts";
 
+/** This many deviations out, a Gaussian is 1e-22 of its height. Most points of a narrow trial lie further. */
+const GAUSSIAN_REACH = 10;
+
 const model = <const Name extends string>(definition: Model<Name>): Model => definition;
 
 /** Outlines for every window over the points. Each variant, such as a steeper side, makes families of its own. */
@@ -205,7 +208,7 @@ export const NONLINEAR_MODELS = {
   gaussian: peak(
     "x0",
     FWHM_PER_SIGMA,
-    (u) => Math.exp((-u * u) / 2),
+    (u) => (Math.abs(u) > GAUSSIAN_REACH ? 0 : Math.exp((-u * u) / 2)),
     (u, height) => -u * height,
   ),
   lorentzian: peak(

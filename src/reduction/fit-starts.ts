@@ -30,15 +30,21 @@ const SEARCH_POINTS = 64;
  */
 export function startsFor(model: Model, sorted: Points, guess: Values): Values[] {
   const points = coarsened(sorted, model.searchPoints ?? SEARCH_POINTS);
-  const byChiSquared = (a: Trial, b: Trial) => a.chiSquared - b.chiSquared;
-  const isAllowed = ({ values, chiSquared }: Trial) =>
-    Number.isFinite(chiSquared) && model.nonNegative.every((name) => (values[name] as number) >= 0);
-  const trial = (outline: Outline) =>
-    regress(model, points, (scale, offset) => Object.assign(outline(scale, offset), guess));
+  const bestOf = (family: Outline[]): Trial[] => {
+    let best: Trial | undefined;
+    for (const outline of family) {
+      const guided: Outline = (scale, offset) => Object.assign(outline(scale, offset), guess);
+      const { scale, offset, chiSquared } = regress(model, points, guided(1, 0));
+      if (!Number.isFinite(chiSquared) || (best && chiSquared >= best.chiSquared)) continue;
+      const values = guided(scale, offset);
+      if (model.nonNegative.every((name) => (values[name] as number) >= 0)) best = { values, chiSquared };
+    }
+    return best ? [best] : [];
+  };
   return model
     .outlines(points)
-    .flatMap((family) => family.map(trial).filter(isAllowed).sort(byChiSquared).slice(0, 1))
-    .sort(byChiSquared)
+    .flatMap(bestOf)
+    .sort((a, b) => a.chiSquared - b.chiSquared)
     .map(({ values }) => values);
 }
 
@@ -50,8 +56,8 @@ interface Trial {
 const slopes = new Float64Array(8);
 
 /** Finds the best scale and offset for y = scale · a(x) + offset · b(x). */
-function regress(model: Model, { x, y, weights }: Points, outline: Outline): Trial {
-  const curve = model.curve(outline(1, 0));
+function regress(model: Model, { x, y, weights }: Points, unscaled: Values) {
+  const curve = model.curve(unscaled);
   const offsetIndex = model.offset === undefined ? -1 : model.parameters.indexOf(model.offset);
   let [aa, ab, bb, ay, by, yy] = [0, 0, 0, 0, 0, 0];
   for (let at = 0; at < x.length; at++) {
@@ -68,7 +74,7 @@ function regress(model: Model, { x, y, weights }: Points, outline: Outline): Tri
   }
   const scale = bb === 0 ? ay / aa : (ay * bb - by * ab) / (aa * bb - ab * ab);
   const offset = bb === 0 ? 0 : (by - scale * ab) / bb;
-  return { values: outline(scale, offset), chiSquared: yy - scale * ay - offset * by };
+  return { scale, offset, chiSquared: yy - scale * ay - offset * by };
 }
 
 /** A stretch of the x axis in which a peak or an edge may lie. */

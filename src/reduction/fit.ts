@@ -89,17 +89,22 @@ function fitNonlinear(points: Points, model: Model, guess: Values): Optimum {
   const negative = model.nonNegative.find((name) => (guess[name] ?? 0) < 0);
   if (negative) throw invalid(`guess gives ${negative} a negative value, which the model does not allow.`);
   const problem: Problem = {
-    curve: (values) => model.curve(Object.fromEntries(names.map((name, at) => [name, values[at] as number]))),
+    curve(values) {
+      const named: Values = {};
+      for (const [at, name] of names.entries()) named[name] = values[at] as number;
+      return model.curve(named);
+    },
     floors: names.map((name) => (model.nonNegative.includes(name) ? 0 : Number.NEGATIVE_INFINITY)),
   };
   const course = coarsened(usable, RACE_POINTS);
   // A fit that is still drifting wins only if it is better by more than one point's share of χ².
   const score = ({ chiSquared, converged }: Solution) => chiSquared * (converged ? 1 : 1 + 1 / course.x.length);
-  const race = (starts: number[][]) =>
-    starts
-      .map((start) => leastSquares(problem, course, start))
-      .filter(({ chiSquared }) => Number.isFinite(chiSquared))
-      .sort((a, b) => score(a) - score(b))[0];
+  const race = (starts: number[][]) => {
+    const found: Solution[] = [];
+    // Where the curve has corners, minima lie too close together to be taken for one.
+    for (const start of starts) found.push(leastSquares(problem, course, start, model.cornered ? [] : found));
+    return found.filter(({ chiSquared }) => Number.isFinite(chiSquared)).sort((a, b) => score(a) - score(b))[0];
+  };
   // A guess may pick the lesser of two peaks, which other starts would overrule.
   const starts = startsFor(model, usable, guess).slice(0, Object.keys(guess).length > 0 ? 1 : RACING_STARTS);
   let winner = race(starts.map((start) => names.map((name) => start[name] as number)));

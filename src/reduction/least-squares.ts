@@ -16,7 +16,7 @@ export interface Problem {
 interface Position {
   values: number[];
   chiSquared: number;
-  /** Jᵀr and JᵀJ, for weighted residuals r. */
+  /** Jᵀr and the lower triangle of JᵀJ, for weighted residuals r. */
   downhill: Float64Array;
   curvature: Float64Array;
 }
@@ -28,13 +28,16 @@ export interface Solution extends Position {
 const MAX_STEPS = 400;
 // A step that gains less than this part of χ² is the last.
 const TOLERANCE = 1e-11;
+// This part of one point's share of χ² puts each parameter within a third of its standard deviation.
+const SAME_MINIMUM = 0.1;
 const MIN_DAMPING = 1e-15;
 // With this much damping a step is lost in rounding: there is no way down.
 const MAX_DAMPING = 1e12;
 // A parameter whose effect the others can mimic to within this is not determined.
 const SINGULAR_PIVOT = 1e-7;
 
-export function leastSquares(problem: Problem, points: Points, start: number[]): Solution {
+/** `known` are solutions from other starts. Once the way down leads into one of them, it is returned. */
+export function leastSquares(problem: Problem, points: Points, start: number[], known: Solution[] = []): Solution {
   let here = positionAt(problem, points, start);
   let scales = scalesOf(here);
   let damping = 1e-3;
@@ -46,11 +49,29 @@ export function leastSquares(problem: Problem, points: Points, start: number[]):
     if (next && gain > 0) {
       here = next;
       scales = scalesOf(here, scales);
+      const reached = known.find((solution) => isAt(solution, next, points.x.length));
+      if (reached) return reached;
     }
     if (settled || damping > MAX_DAMPING) return { ...here, converged: true };
     damping = gain > 0 ? Math.max(damping / 5, MIN_DAMPING) : damping * 8;
   }
   return { ...here, converged: false };
+}
+
+function isAt({ values, curvature, chiSquared, converged }: Solution, position: Position, pointCount: number): boolean {
+  const margin = (SAME_MINIMUM * chiSquared) / pointCount;
+  const excess = position.chiSquared - chiSquared;
+  if (!converged || excess < 0 || excess > margin) return false;
+  // Another minimum may be as deep, so the parameters must be close too.
+  const shifts = values.map((value, at) => (position.values[at] as number) - value);
+  let rise = 0;
+  for (const [row, shift] of shifts.entries()) {
+    for (let column = 0; column <= row; column++) {
+      const cell = curvature[row * shifts.length + column] as number;
+      rise += (column === row ? 1 : 2) * cell * shift * (shifts[column] as number);
+    }
+  }
+  return rise <= margin;
 }
 
 function positionAt(problem: Problem, { x, y, weights }: Points, values: number[]): Position {
@@ -62,10 +83,13 @@ function positionAt(problem: Problem, { x, y, weights }: Points, values: number[
     const residual = (y[point] as number) - curve(x[point] as number, slopes);
     const weight = (weights[point] as number) ** 2;
     chiSquared += weight * residual * residual;
-    for (let row = 0, cell = 0; row < size; row++) {
+    for (let row = 0; row < size; row++) {
       const slope = weight * (slopes[row] as number);
+      if (slope === 0) continue;
       (downhill[row] as number) += slope * residual;
-      for (let column = 0; column < size; column++) (curvature[cell++] as number) += slope * (slopes[column] as number);
+      for (let column = 0; column <= row; column++) {
+        (curvature[row * size + column] as number) += slope * (slopes[column] as number);
+      }
     }
   }
   return { values, chiSquared: curvature.every(Number.isFinite) ? chiSquared : Number.NaN, downhill, curvature };

@@ -74,8 +74,8 @@ function jsonSerializerOf({ values = {}, columns = {} }: AnalysisResult): TableS
 
 function tableOf({ values = {}, columns = {}, metadata }: AnalysisResult): Promise<TableNode> {
   const withNulls = Object.entries(columns).map(([name, column]) => {
-    const cells =
-      column instanceof Int32Array ? column : Array.from(column, (cell) => (Number.isFinite(cell) ? cell : null));
+    const isWhole = column instanceof Int32Array || (column instanceof Float64Array && column.every(Number.isFinite));
+    const cells = isWhole ? column : Array.from(column, (cell) => (Number.isFinite(cell) ? cell : null));
     return [name, cells] as const;
   });
   return table(withNulls, { metadata: { ...metadata, values } });
