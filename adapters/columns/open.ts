@@ -8,8 +8,9 @@ import {
   type TableNode,
   unreadable,
 } from "beamtile/plugin";
+import { readAnyText } from "../text/any-text.ts";
 import { scanOnce, withoutMemo } from "../text/memo.ts";
-import { openText, type TextSource } from "../text/source.ts";
+import type { TextSource } from "../text/source.ts";
 import { givenFields } from "../text/values.ts";
 import { noteText, settingsIn } from "./notes.ts";
 import { BLANKS } from "./rows.ts";
@@ -21,11 +22,11 @@ import { textTable } from "./table.ts";
 const MAX_FILES = 64;
 
 export async function openColumns(input: AdapterInput, usualSeparator?: string): Promise<TableNode> {
-  if (input.paths.length === 1) return columnsIn(await openText(input), input, usualSeparator);
+  const tableOf = (file: AdapterInput) => readAnyText(file, (source) => columnsIn(source, file, usualSeparator));
+  if (input.paths.length === 1) return tableOf(input);
   if (input.paths.length > MAX_FILES) throw unreadable(`A table may be made of at most ${MAX_FILES} text files.`);
   const parts: TableNode[] = [];
-  for (const path of input.paths)
-    parts.push(columnsIn(await openText(input, path), withoutMemo(input), usualSeparator));
+  for (const path of input.paths) parts.push(await tableOf({ ...withoutMemo(input), path }));
   return joined(parts, input.paths);
 }
 

@@ -1,18 +1,29 @@
-import { type AdapterInput, type DataNode, type JsonObject, type TableNode, unreadable } from "beamtile/plugin";
+import {
+  type AdapterInput,
+  type Awaitable,
+  type DataNode,
+  type JsonObject,
+  type TableNode,
+  unreadable,
+} from "beamtile/plugin";
 import { firstRowWidth, measurementLayout } from "../columns/layout.ts";
 import { scanTable } from "../columns/scan.ts";
 import { textTable } from "../columns/table.ts";
+import { readAnyText } from "../text/any-text.ts";
 import { linesOf } from "../text/lines.ts";
 import { scanOnce } from "../text/memo.ts";
-import { openText, type Span, type TextSource } from "../text/source.ts";
+import type { Span, TextSource } from "../text/source.ts";
 import { columnNames, dataSetMetadata, fileNode } from "./data-set.ts";
 import { amended, parseHeader } from "./header.ts";
 
 /** The header runs from `start` to `rows`. */
 type DataSetPlace = { start: number; rows: Span };
 
-export async function openOrsoText(input: AdapterInput): Promise<DataNode> {
-  const source = await openText(input);
+export function openOrsoText(input: AdapterInput): Promise<DataNode> {
+  return readAnyText(input, (source) => orsoNode(source, input));
+}
+
+function orsoNode(source: TextSource, input: AdapterInput): Awaitable<DataNode> {
   const places = scanOnce(input, source, () => findDataSets(source));
   const headers = places.map(({ start, rows }) => parseHeader(source, { start, end: rows.start }));
   const [first = {}] = headers;

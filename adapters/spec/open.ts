@@ -1,15 +1,19 @@
 import { type AdapterInput, container, type DataNode, unreadable, withRun } from "beamtile/plugin";
 import { columnsIn } from "../columns/open.ts";
+import { readAnyText } from "../text/any-text.ts";
 import { linesOf } from "../text/lines.ts";
 import { scanOnce, withoutMemo } from "../text/memo.ts";
-import { openText, type Span, type TextSource } from "../text/source.ts";
+import type { Span, TextSource } from "../text/source.ts";
 import { uniqueNames } from "../text/values.ts";
 import { ControlLines, fileMetadata } from "./control-lines.ts";
 import { readScan, type ScanPlace } from "./scan.ts";
 
 /** A container of scans, each under its number. A number that comes again gets `.1`, `.2`, ... */
-export async function openSpec(input: AdapterInput): Promise<DataNode> {
-  const source = await openText(input);
+export function openSpec(input: AdapterInput): Promise<DataNode> {
+  return readAnyText(input, (source) => specNode(source, input));
+}
+
+function specNode(source: TextSource, input: AdapterInput): DataNode {
   const places = scanOnce(input, source, () => findScans(source));
   const [first] = places;
   const header = new ControlLines(source, first?.header ?? { start: 0, end: source.size });

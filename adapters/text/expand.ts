@@ -5,11 +5,10 @@ import { basename, join } from "node:path";
 import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { type AdapterInput, messageOf, type OpenFile, unreadable } from "beamtile/plugin";
-import { encodingOf, narrower } from "./encoding.ts";
-import { readBytes, type TextSource, textInMemory } from "./source.ts";
+import { type Encoding, encodingOf, narrower } from "./encoding.ts";
+import { PIECE_BYTES, piecesOf, type TextSource, textInMemory } from "./source.ts";
 
 const MIB = 1024 * 1024;
-const PIECE_BYTES = MIB / 4;
 const MAX_IN_MEMORY = MIB;
 
 /** A gzipped text may expand to this size, or this many times its own if that is more, but never past the last limit. */
@@ -17,19 +16,33 @@ const ALWAYS_ALLOWED_BYTES = 64 * MIB;
 const MAX_EXPANSION = 200;
 const MAX_EXPANDED_BYTES = 8192 * MIB;
 
-/** Neither gzip nor UTF-16 can be read from the middle, so they are converted once: large texts to a temporary file. */
+/** Neither gzip nor UTF-16 can be read from the middle, so they are converted once. */
 export async function expandText(
   file: OpenFile,
   gzipped: boolean,
   input: Pick<AdapterInput, "onClose">,
 ): Promise<TextSource> {
+  let encoding: Encoding | undefined;
+  async function* narrowed() {
+    let narrow: ReturnType<typeof narrower> | undefined;
+    for await (const piece of gzipped ? gunzip(file) : piecesOf(file)) {
+      encoding ??= encodingOf(piece);
+      narrow ??= narrower(encoding);
+      yield narrow(piece);
+    }
+  }
+  return { ...(await spooled(narrowed(), input)), isUnicode: Boolean(encoding?.skip || encoding?.wide) };
+}
+
+/** Keeps a text for as long as its node stays open: in a temporary file, if it is large. */
+export async function spooled(
+  pieces: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+  input: Pick<AdapterInput, "onClose">,
+): Promise<TextSource> {
   const held: Uint8Array[] = [];
   let spill: number | undefined;
   let size = 0;
-  let narrow: ReturnType<typeof narrower> | undefined;
-  for await (const piece of gzipped ? gunzip(file) : piecesOf(file)) {
-    narrow ??= narrower(encodingOf(piece));
-    const bytes = narrow(piece);
+  for await (const bytes of pieces) {
     held.push(bytes);
     size += bytes.length;
     if (size <= MAX_IN_MEMORY) continue;
@@ -38,10 +51,6 @@ export async function expandText(
   }
   if (spill === undefined) return textInMemory(Buffer.concat(held));
   return { size, readInto: (position, out) => void readSync(spill, out, 0, out.length, position) };
-}
-
-function* piecesOf(file: OpenFile): Generator<Uint8Array> {
-  for (let position = 0; position < file.size; position += PIECE_BYTES) yield readBytes(file, position, PIECE_BYTES);
 }
 
 async function* gunzip(file: OpenFile): AsyncGenerator<Uint8Array> {

@@ -1,19 +1,25 @@
 import type { AdapterInput, Json } from "beamtile/plugin";
+import type { CodePage } from "./code-pages.ts";
 import type { TextSource } from "./source.ts";
 
 // Below this, scanning again costs no more than keeping the result.
 const MIN_REMEMBERED_BYTES = 256 * 1024;
 
+export function memoOf<Result>({ memo }: Pick<AdapterInput, "memo">) {
+  return memo as { size: number; codePage?: CodePage; result: Result } | undefined;
+}
+
 /** What `scan` learns from a whole text. A large one is scanned only when it is indexed. */
 export function scanOnce<Result extends Json>(
   input: Pick<AdapterInput, "memo" | "remember">,
-  source: Pick<TextSource, "size">,
+  source: Pick<TextSource, "size" | "codePage">,
   scan: () => Result,
 ): Result {
-  const memo = input.memo as { size: number; result: Result } | undefined;
+  const memo = memoOf<Result>(input);
   if (memo?.size === source.size) return memo.result;
   const result = scan();
-  if (source.size >= MIN_REMEMBERED_BYTES) input.remember({ size: source.size, result });
+  const { size, codePage } = source;
+  if (size >= MIN_REMEMBERED_BYTES) input.remember({ size, result, ...(codePage && { codePage }) });
   return result;
 }
 

@@ -1,5 +1,6 @@
 import { basename } from "node:path";
 import { type AdapterInput, keepOpen, type OpenFile, unreadable } from "beamtile/plugin";
+import type { CodePage } from "./code-pages.ts";
 import { encodingOf } from "./encoding.ts";
 
 /**
@@ -9,16 +10,22 @@ import { encodingOf } from "./encoding.ts";
 export interface TextSource {
   size: number;
   readInto(position: number, out: Uint8Array): void;
+  /** True if the file says so itself, by a byte-order mark or by the width of its characters. */
+  isUnicode?: boolean;
+  /** What the file was in, if that was looked into and is not Unicode. */
+  codePage?: CodePage;
 }
 
 /** A part of a text, in bytes. */
 export type Span = { start: number; end: number };
 
 const SAMPLE_BYTES = 4096;
+export const PIECE_BYTES = 256 * 1024;
 const DOS_END_OF_FILE = 0x1a;
 
 /** Opens a text file, which may be gzipped or in UTF-16 or UTF-32, for as long as its node stays open. */
-export async function openText(input: Pick<AdapterInput, "path" | "onClose">, path = input.path): Promise<TextSource> {
+export async function openText(input: Pick<AdapterInput, "path" | "onClose">): Promise<TextSource> {
+  const { path } = input;
   const file = keepOpen(input, path);
   const source = withoutPadding(await narrowText(file, input));
   if (isBinary(readBytes(source, 0, SAMPLE_BYTES))) throw unreadable(`${basename(path)} holds binary data, not text.`);
@@ -30,7 +37,11 @@ async function narrowText(file: OpenFile, input: Pick<AdapterInput, "onClose">):
   const gzipped = head[0] === 0x1f && head[1] === 0x8b;
   const { skip, wide } = encodingOf(head);
   if (gzipped || wide) return (await import("./expand.ts")).expandText(file, gzipped, input);
-  return { size: file.size - skip, readInto: (position, out) => file.readInto(position + skip, out) };
+  return {
+    size: file.size - skip,
+    isUnicode: skip > 0,
+    readInto: (position, out) => file.readInto(position + skip, out),
+  };
 }
 
 /** Text has a stray control character at most, such as the zero that ends a field of fixed width. */
@@ -59,4 +70,14 @@ export function readBytes(source: TextSource, position: number, length: number):
   const bytes = Buffer.allocUnsafe(Math.min(length, source.size - position));
   source.readInto(position, bytes);
   return bytes;
+}
+
+/** The whole text, with flat memory. `endOf` says how much of a piece to take; the rest starts the next. */
+export function* piecesOf(source: TextSource, endOf = (piece: Buffer) => piece.length): Generator<Buffer> {
+  for (let position = 0; position < source.size; ) {
+    const bytes = readBytes(source, position, PIECE_BYTES);
+    const piece = position + bytes.length < source.size ? bytes.subarray(0, endOf(bytes)) : bytes;
+    position += piece.length;
+    yield piece;
+  }
 }

@@ -12,8 +12,9 @@ import { firstRowWidth, measurementLayout } from "../columns/layout.ts";
 import { withoutCommentMark } from "../columns/names.ts";
 import { scanTable } from "../columns/scan.ts";
 import { textTable } from "../columns/table.ts";
+import { readAnyText } from "../text/any-text.ts";
 import { scanOnce } from "../text/memo.ts";
-import { openText } from "../text/source.ts";
+import type { TextSource } from "../text/source.ts";
 import { givenFields, headerValue, isoTime, wordsOf } from "../text/values.ts";
 import { fieldOf, readHeader, type XdiHeader } from "./header.ts";
 
@@ -21,8 +22,11 @@ import { fieldOf, readHeader, type XdiHeader } from "./header.ts";
 const SIGNALS = ["mutrans", "mufluor", "normtrans", "normfluor", "chi", "itrans", "ifluor"];
 
 /** XAS Data Interchange: one table, with `Element.edge: K` as the metadata `{Element: {edge: "K"}}`. */
-export async function openXdi(input: AdapterInput): Promise<TableNode> {
-  const source = await openText(input);
+export function openXdi(input: AdapterInput): Promise<TableNode> {
+  return readAnyText(input, (source) => xdiTable(source, input));
+}
+
+function xdiTable(source: TextSource, input: AdapterInput): TableNode {
   const header = readHeader(source);
   const rows = { start: header.end, end: source.size };
   const width = firstRowWidth(source, rows);
