@@ -11,7 +11,10 @@ function taking<Declared extends Parameters>(
   let loaded: Awaited<ReturnType<typeof load>> | undefined;
   return {
     parameters: schemaOf(declared),
-    run: async (input) => (loaded ??= await load()).run(parseAll(declared, input.parameters), input),
+    async run(input) {
+      loaded ??= await load();
+      return loaded.run(parseAll(declared, input.parameters), input);
+    },
   };
 }
 

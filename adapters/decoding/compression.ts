@@ -11,6 +11,18 @@ export function inflate(data: Uint8Array, expected: number, limit: number): Uint
   return unzipSync(data, { chunkSize, maxOutputLength: limit });
 }
 
+export async function unxz(data: Uint8Array, limit: number): Promise<Uint8Array> {
+  const { XzReadableStream } = (await import("xz-decompress")).default;
+  const pieces: Uint8Array[] = [];
+  let size = 0;
+  for await (const piece of new XzReadableStream(new Blob([new Uint8Array(data)]).stream())) {
+    pieces.push(piece);
+    size += piece.length;
+    checkDecodedSize("LZMA data", size, limit);
+  }
+  return Buffer.concat(pieces);
+}
+
 export async function unzstd(data: Uint8Array, limit: number): Promise<Uint8Array> {
   checkDecodedSize("Zstandard data", zstdSizeBound(bufferOf(data)), limit);
   const { default: Zstd } = await import("numcodecs/zstd");

@@ -1,5 +1,5 @@
 import { type Awaitable, unreadable } from "beamtile/plugin";
-import { inflate, unzstd } from "../decoding/compression.ts";
+import { inflate, unxz, unzstd } from "../decoding/compression.ts";
 import { MAX_IMAGE_BYTES } from "../decoding/limits.ts";
 import { decodeJpegSegment } from "./jpeg.ts";
 import { decodeLzw } from "./lzw.ts";
@@ -18,6 +18,7 @@ const DECOMPRESSORS: Record<number, Decompress> = {
   8: deflate,
   32773: decodePackBits,
   32946: deflate,
+  34925: (data) => unxz(data, MAX_IMAGE_BYTES),
   34926: zstd,
   50000: zstd,
 };
@@ -29,7 +30,6 @@ const UNSUPPORTED_NAMES: Record<number, string> = {
   6: "old-style JPEG",
   34712: "JPEG 2000",
   34887: "LERC",
-  34925: "LZMA",
   34933: "PNG",
   50001: "WebP",
   50002: "JPEG XL",

@@ -1,5 +1,6 @@
 import { sizeOf } from "beamtile/plugin";
 import { isShape } from "../npy/descr.ts";
+import { type Directory, textOf } from "./directory.ts";
 import type { PageShape } from "./page.ts";
 
 /** How a file's ImageDescription says that its pages are arranged. */
@@ -9,9 +10,16 @@ export interface Arrangement {
   axes?: string | undefined;
   /** The page of each plane, where they are not simply in order. */
   pageOrder?: number[] | undefined;
+  /** True if only the first page has a directory, and the pixels of the others follow its own. */
+  isTruncated?: boolean;
 }
 
 export type Axis = [letter: string, length: number];
+
+export function descriptionOf(directory: Directory): string {
+  const field = directory.field("ImageDescription");
+  return field ? textOf(field) : "";
+}
 
 /** A page's height and width, and those of its other axes that are longer than 1, after the axes of `stack`. */
 export function arrange(stack: Axis[], page: PageShape): Arrangement {
@@ -22,15 +30,16 @@ export function arrange(stack: Axis[], page: PageShape): Arrangement {
 
 /** tifffile writes the array's shape as JSON, and once wrote `shape=(2, 3)`. */
 export function shapedArrangement(description: string, page: PageShape): Arrangement | undefined {
-  const { shape, axes } = parseShaped(description);
+  const { shape, axes, truncated } = parseShaped(description);
   if (!isShape(shape) || shape.includes(0)) return undefined;
   // Another program may have cropped the image and kept the description.
   const [whole, part] = [shape, page].map((lengths) => `,${lengths.filter((length) => length > 1).join()}`);
   if (sizeOf(page) > 1 && !whole?.endsWith(part as string)) return undefined;
-  return { shape, axes: typeof axes === "string" && axes.length === shape.length ? axes : undefined };
+  const letters = typeof axes === "string" && axes.length === shape.length ? axes : undefined;
+  return { shape, axes: letters, isTruncated: truncated === true };
 }
 
-function parseShaped(description: string): { shape?: unknown; axes?: unknown } {
+function parseShaped(description: string): { shape?: unknown; axes?: unknown; truncated?: unknown } {
   const old = /^shape=\(([\d, ]*)\)/.exec(description)?.[1];
   if (old) return { shape: old.match(/\d+/g)?.map(Number) };
   try {

@@ -6,13 +6,20 @@ type Attributes = Record<string, string | undefined>;
 
 const MAX_PLANES = 1_000_000;
 
-/** The first image that OME-XML describes, if all its planes are in this file. */
-export function omeArrangement(description: string, page: PageShape): Arrangement | undefined {
-  if (!description.endsWith("OME>")) return undefined;
-  const firstImage = description.split(/<\/(?:\w+:)?Pixels>/, 1)[0] as string;
-  const [pixels] = elements(firstImage, "Pixels");
+/** The part of a description that is about each of its images. There are none unless it is OME-XML. */
+export function omeImages(description: string): string[] {
+  return description.endsWith("OME>") ? description.split(/(?=<(?:\w+:)?Pixels\b)/).slice(1) : [];
+}
+
+export function firstPageOf(image: string): number {
+  return Number(elements(image, "TiffData")[0]?.IFD ?? 0);
+}
+
+/** Undefined unless all the image's planes are in one file. */
+export function omeArrangement(image: string, page: PageShape): Arrangement | undefined {
+  const [pixels] = elements(image, "Pixels");
   const order = /^XY([ZCT]{3})$/.exec(pixels?.DimensionOrder ?? "")?.[1];
-  const files = new Set(elements(firstImage, "UUID").map((uuid) => uuid.FileName));
+  const files = new Set(elements(image, "UUID").map((uuid) => uuid.FileName));
   const [planes, , height, width, samples] = page;
   if (!pixels || !order || files.size > 1) return undefined;
   if (Number(pixels.SizeX) !== width || Number(pixels.SizeY) !== height) return undefined;
@@ -23,7 +30,7 @@ export function omeArrangement(description: string, page: PageShape): Arrangemen
   const lengths = stack.map(([, length]) => length);
   if (!lengths.every((length) => Number.isInteger(length) && length > 0) || sizeOf(lengths) > MAX_PLANES)
     return undefined;
-  const pageOrder = pageOrderOf(elements(firstImage, "TiffData"), stack);
+  const pageOrder = pageOrderOf(elements(image, "TiffData"), stack);
   return pageOrder && { ...arrange(stack, page), pageOrder };
 }
 

@@ -1,20 +1,34 @@
-import { type AdapterInput, type ArrayNode, keepOpen, mergeObjects, sizeOf } from "beamtile/plugin";
+import { type AdapterInput, type ArrayNode, container, keepOpen, mergeObjects, sizeOf } from "beamtile/plugin";
 import { reshapeBox, stackReader } from "../decoding/frames.ts";
 import { Directory, TiffFile } from "./directory.ts";
 import { tagMetadata } from "./metadata.ts";
+import { otherSeries } from "./other-series.ts";
 import { readPage } from "./page.ts";
 import { pageReader, plainReader } from "./pixels.ts";
-import { readSeries, type Series } from "./series.ts";
+import { readContents, type Series } from "./series.ts";
 
+/** The file's first series, as Tiled serves it. Any others lie below it, numbered from 1. */
 export function openTiff(input: AdapterInput): ArrayNode {
-  const series = readSeries(new TiffFile(keepOpen(input, input.path)));
-  const { first, shape, axes, storage, otherPages } = series;
+  const { main, pages, taken } = readContents(new TiffFile(keepOpen(input, input.path)));
+  const node = seriesArray(main);
+  const others = otherSeries(main, pages, taken);
+  if (others.length === 0) return node;
+  const otherPages = pages.filter((page) => !page.isThumbnail).length - taken.length;
+  return {
+    ...node,
+    metadata: mergeObjects(node.metadata ?? {}, { other_series: others.length, other_pages: otherPages }),
+    extras: container(others.map((series, index) => [`${index + 1}`, () => seriesArray(series())])),
+  };
+}
+
+function seriesArray(series: Series): ArrayNode {
+  const { first, shape, axes, storage } = series;
   return {
     family: "array",
     dtype: first.dtype,
     shape,
     dims: axes && new Set(axes).size === shape.length ? [...axes] : undefined,
-    metadata: mergeObjects(tagMetadata(first.directory), otherPages > 0 ? { other_pages: otherPages } : {}),
+    metadata: tagMetadata(first.directory),
     read:
       "plainOffset" in storage
         ? plainReader(first, shape, storage.plainOffset)

@@ -1,58 +1,65 @@
 import { sizeOf, unreadable } from "beamtile/plugin";
-import { type Arrangement, arrange, imagejArrangement, shapedArrangement } from "./descriptions.ts";
-import { Directory, type TiffFile, textOf } from "./directory.ts";
-import { omeArrangement } from "./ome.ts";
+import { type Arrangement, arrange, descriptionOf, imagejArrangement, shapedArrangement } from "./descriptions.ts";
+import { Directory, type TiffFile } from "./directory.ts";
+import { omeArrangement, omeImages } from "./ome.ts";
 import { type Page, pageBytes, plainOffsetOf, readPage, signatureOf } from "./page.ts";
 
 const MAX_PAGES = 1_000_000;
 
-/** The pages that make a file's array. */
+/** Pages that make one array. */
 export interface Series extends Arrangement {
   first: Page;
   /** Where all the pixels start if they lie plainly in the file, or else the directory of each page. */
   storage: { plainOffset: number } | { directoryOffsets: number[] };
-  /** How many full-size pages of the file are not part of the array. */
-  otherPages: number;
 }
 
-/** The first full-size image, and the pages like it, arranged as its description says. */
-export function readSeries(tiff: TiffFile): Series {
+export interface ListedPage {
+  offset: number;
+  signature: string;
+  isThumbnail: boolean;
+}
+
+interface Contents {
+  /** The first full-size image, and the pages like it, arranged as its description says. */
+  main: Series;
+  pages: ListedPage[];
+  /** The directories of `main`. */
+  taken: number[];
+}
+
+export function readContents(tiff: TiffFile): Contents {
   const first = readPage(firstImageOf(tiff));
   const described = describedArrangement(first);
   const declared = described ? sizeOf(described.shape) / sizeOf(first.shape) : 0;
+  const plainOffset = plainOffsetOf(first);
+  const { pages, alike, adjoining } = listPages(first, plainOffset);
+  const contents = (arrangement: Arrangement, taken: number[], isPlain = false): Contents => {
+    const adjoins = isPlain || taken.every((offset, page) => page < adjoining && offset === alike[page]);
+    const storage = plainOffset !== undefined && adjoins ? { plainOffset } : { directoryOffsets: taken };
+    return { main: { ...arrangement, first, storage }, pages, taken };
+  };
 
   // ImageJ past 4 GB, and tifffile when told to truncate, write a directory for the first page only.
-  const plainOffset = plainOffsetOf(first);
-  if (described && plainOffset !== undefined && first.directory.nextOffset === 0) {
+  const { offset, nextOffset } = first.directory;
+  if (described && plainOffset !== undefined && (nextOffset === 0 || described.isTruncated)) {
     const end = plainOffset + declared * pageBytes(first);
-    const overlapsDirectory = first.directory.offset >= plainOffset && first.directory.offset < end;
-    if (end <= tiff.file.size && !overlapsDirectory)
-      return { ...described, first, storage: { plainOffset }, otherPages: 0 };
+    const overlapsDirectory = offset >= plainOffset && offset < end;
+    if (end <= tiff.file.size && !overlapsDirectory) return contents(described, [offset], true);
   }
-
-  const { alike, total, adjoining } = pagesLike(first, plainOffset);
-  const series = (arrangement: Arrangement, directoryOffsets: number[]): Series => ({
-    ...arrangement,
-    first,
-    storage:
-      plainOffset !== undefined && directoryOffsets.every((offset, page) => page < adjoining && offset === alike[page])
-        ? { plainOffset }
-        : { directoryOffsets },
-    otherPages: total - directoryOffsets.length,
-  });
   if (described && declared <= alike.length) {
-    const offsets = described.pageOrder?.map((page) => alike[page]) ?? alike.slice(0, declared);
-    if (offsets.every((offset) => offset !== undefined)) return series(described, offsets);
-  } else if (described && !isSplitOff(first, total)) {
+    const offsets = described.pageOrder?.map((page) => pages[page]?.offset ?? 0) ?? alike.slice(0, declared);
+    const known = new Set(alike);
+    if (offsets.every((page) => known.has(page))) return contents(described, offsets);
+  } else if (described && !isSplitOff(first, pages.filter((page) => !page.isThumbnail).length)) {
     throw unreadable(`The TIFF file is cut short: it has ${alike.length} of the ${declared} pages that it declares.`);
   }
-  return series({ shape: arrange([["I", alike.length]], first.shape).shape }, alike);
+  return contents({ shape: arrange([["I", alike.length]], first.shape).shape }, alike);
 }
 
 function describedArrangement({ directory, shape }: Page): Arrangement | undefined {
-  const field = directory.field("ImageDescription");
-  const text = field ? textOf(field) : "";
-  return shapedArrangement(text, shape) ?? omeArrangement(text, shape) ?? imagejArrangement(text, shape);
+  const text = descriptionOf(directory);
+  const [image] = omeImages(text);
+  return shapedArrangement(text, shape) ?? (image ? omeArrangement(image, shape) : imagejArrangement(text, shape));
 }
 
 /** A page that was split off a stack keeps its description. Unlike a half-written stack, no pixels follow its own. */
@@ -80,23 +87,25 @@ function firstImageOf(tiff: TiffFile): Directory {
   return first;
 }
 
-/** The directories of the pages like `first`. The pixels of the first `adjoining` of them follow each other plainly. */
-function pagesLike(first: Page, plainOffset: number | undefined) {
-  const signature = signatureOf(first.directory);
+/** Also the directories of the pages like `first`, of which the first `adjoining` have their pixels in one run. */
+function listPages(first: Page, plainOffset: number | undefined) {
+  const { tiff } = first.directory;
+  const wanted = signatureOf(first.directory);
+  const pages: ListedPage[] = [];
   const alike: number[] = [];
-  let total = 0;
   let adjoining = 0;
   let last = first.directory;
-  for (const directory of directoriesFrom(first.directory)) {
-    const same = signatureOf(directory) === signature;
-    if (same || !isThumbnail(directory)) total++;
-    if (!same) continue;
+  for (const directory of directoriesFrom(new Directory(tiff, tiff.firstOffset))) {
+    const [{ offset }, signature] = [directory, signatureOf(directory)];
+    const isAlike = signature === wanted && (alike.length > 0 || offset === first.directory.offset);
+    pages.push({ offset, signature: isAlike ? wanted : signature, isThumbnail: !isAlike && isThumbnail(directory) });
+    if (!isAlike) continue;
     const mayAdjoin = plainOffset !== undefined && adjoining === alike.length;
     if (mayAdjoin && plainOffsetOf(readPage(directory)) === plainOffset + adjoining * pageBytes(first)) adjoining++;
-    alike.push(directory.offset);
+    alike.push(offset);
     last = directory;
   }
   // Pages are written in order, so the last shows whether the file is whole.
-  if (last !== first.directory) readPage(last);
-  return { alike, total, adjoining };
+  if (last.offset !== first.directory.offset) readPage(last);
+  return { pages, alike, adjoining };
 }

@@ -2,17 +2,15 @@ import { crc32 } from "node:zlib";
 import type { Awaitable } from "beamtile/plugin";
 import { registry } from "zarrita";
 import { bufferOf } from "../decoding/bytes.ts";
-import { inflate, unzstd } from "../decoding/compression.ts";
+import { adler32, crc32c, fletcher32 } from "../decoding/checksums.ts";
+import { inflate, unxz, unzstd } from "../decoding/compression.ts";
 import { checkDecodedSize, MAX_CHUNK_BYTES } from "../decoding/limits.ts";
 import type { Codec } from "./metadata.ts";
 
 export type Step = (bytes: Uint8Array) => Awaitable<Uint8Array>;
 
-const CRC32C_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte;
-  for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (crc & 1 ? 0x82f63b78 : 0);
-  return crc;
-});
+/** The usual one of the formats of Python's lzma. */
+const XZ = 1;
 
 /**
  * Undoes a codec that takes any bytes, or gives undefined if it is not one. zarrita's own gzip and checksum
@@ -26,6 +24,13 @@ export function compressorStep(codec: Codec, expectedBytes: number): Step | unde
       return (bytes) => inflate(bytes, expectedBytes, MAX_CHUNK_BYTES);
     case "zstd":
       return (bytes) => unzstd(bytes, MAX_CHUNK_BYTES);
+    case "lzma":
+      return (configuration.format ?? XZ) === XZ ? (bytes) => unxz(bytes, MAX_CHUNK_BYTES) : undefined;
+    case "bz2":
+      return async (bytes) => {
+        const { decodeWithPlugin } = await import("../hdf5/codecs/plugin.ts");
+        return new Uint8Array(decodeWithPlugin("bz2", bytes, [], Math.max(bytes.length, expectedBytes)));
+      };
     case "blosc":
       return (bytes) => {
         // The decoder trusts the header, and would read past the end of a chunk that is cut short.
@@ -39,6 +44,10 @@ export function compressorStep(codec: Codec, expectedBytes: number): Step | unde
         decodeWithZarrita(name, { elementsize: Math.max(1, Number(configuration.elementsize ?? 4)) }, bytes);
     case "crc32":
       return (bytes) => verified(bytes, crc32, configuration.location !== "end");
+    case "adler32":
+      return (bytes) => verified(bytes, adler32, configuration.location !== "end");
+    case "fletcher32":
+      return (bytes) => verified(bytes, fletcher32, false);
     case "crc32c":
       return (bytes) => verified(bytes, crc32c, configuration.location === "start");
     default:
@@ -63,11 +72,4 @@ function verified(bytes: Uint8Array, checksum: (data: Uint8Array) => number, atS
     throw new Error("its checksum is wrong");
   }
   return data;
-}
-
-function crc32c(data: Uint8Array): number {
-  let crc = -1;
-  for (let at = 0; at < data.length; at++)
-    crc = (CRC32C_TABLE[(crc ^ (data[at] as number)) & 0xff] as number) ^ (crc >>> 8);
-  return ~crc >>> 0;
 }

@@ -15,6 +15,7 @@ const NOT_A_TIME = -(2n ** 63n);
 /** The item that stands for each one of a chunk that was never written. */
 export function fillItem(fill: Json, dtype: DataType): Uint8Array {
   const item = Buffer.alloc(dtype.itemsize);
+  if (fill === null && !isRecordType(dtype) && "mM".includes(dtype.kind)) return fillItem("NaT", dtype);
   if (fill === null || fill === 0) return item;
   if (isRecordType(dtype) && isJsonObject(fill)) {
     return Buffer.concat(dtype.fields.map((field) => fillItem(fill[field.name] ?? null, field.dtype)));

@@ -44,7 +44,9 @@ export function filterOf({ name, configuration }: Codec, dtype: DataType): Filte
       return converting((value) => value, accumulate);
     case "fixedscaleoffset": {
       const [scale, offset] = [Number(configuration.scale), Number(configuration.offset)];
-      return converting((value) => Number(value) / scale + offset);
+      // NumPy works in the stored type, if that is a float.
+      const round = /f4|float32/.test(`${configuration.astype ?? configuration.dtype}`) ? Math.fround : Number;
+      return converting((value) => round(round(Number(value) / round(scale)) + round(offset)));
     }
     default:
       return undefined;

@@ -25,6 +25,8 @@ export interface ArrayNode extends NodeInfo {
   dims?: string[] | undefined;
   /** The blocks to offer clients, as lengths along each axis. By default they hold a few MB each. */
   chunks?: number[][] | undefined;
+  /** What else the array's file holds. Clients reach each member at `<array>/<key>`, but cannot list them. */
+  extras?: ContainerNode | undefined;
   /** The shape of the file's own chunks. Without `chunks` they are the blocks, if they are few and not large. */
   chunkShape?: readonly number[] | undefined;
   /**

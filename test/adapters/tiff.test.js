@@ -21,7 +21,7 @@ const { folder, cases } = referenceArrays(`
       for t in "u1 i2 u4 f2 f4 f8".split():
           values = noise((37, 41, 3), t)
           case(f"predictor-{t}-{order}", values, byteorder=mark, photometric="rgb", compression="zlib", predictor=True, rowsperstrip=8)
-  for codec in "lzw", "adobe_deflate", "deflate", "packbits", "zstd":
+  for codec in "lzw", "adobe_deflate", "deflate", "packbits", "zstd", "lzma":
       case(f"{codec}-strips", noise((5, 150, 201), "u2", 9), compression=codec, rowsperstrip=64)
       case(f"{codec}-tiles", noise((3, 50, 70), "i4", 3), compression=codec, tile=(16, 32), photometric="rgb", planarconfig="separate")
   for bits in 2, 4, 10, 12, 14:
@@ -53,6 +53,14 @@ const { folder, cases } = referenceArrays(`
       file.write(noise((2, 3), "u1"), subfiletype=1, metadata=None)
       file.write(noise((8, 9), "u2"), metadata=None)
   expect("thumbnail-first", tifffile.imread("thumbnail-first.tif", key=1))
+  for name, ome, options in ("shaped", False, {}), ("plain", False, dict(metadata=None)), ("ome", True, {}), ("truncated", False, dict(truncate=True)):
+      with tifffile.TiffWriter(f"series-{name}.tif", ome=ome) as file:
+          for shape, dtype in ((2, 5, 6), "u2"), ((5, 2, 7, 8), "f4"), ((6, 5, 6), "u2"), ((9, 9), "u1"):
+              file.write(noise(shape, dtype), photometric="minisblack", **options)
+      case(f"series-{name}")
+      with tifffile.TiffFile(f"series-{name}.tif") as file:
+          for number, series in list(enumerate(file.series))[1:]:
+              expect(f"series-{name}/{number}", series.asarray())
   photo = Image.fromarray(noise((5, 6, 3), "u1")).resize((70, 50))
   for codec in "raw", "tiff_lzw", "packbits", "zstd", "jpeg":
       photo.save(f"libtiff-{codec}.tif", compression=codec, save_all=True, append_images=[photo.rotate(9)])
@@ -64,7 +72,7 @@ const { folder, cases } = referenceArrays(`
   photo.convert("1").save("fill-order.tif", compression="tiff_lzw", tiffinfo={266: 2})
   case("fill-order")
 
-  tifffile.imwrite("lzma.tif", tile, compression="lzma")
+  tifffile.imwrite("png.tif", tile, compression="png")
   tifffile.imwrite("bomb.tif", tile, compression="zlib", metadata=None)
   with tifffile.TiffFile("bomb.tif", mode="r+") as file:
       for tag in "ImageWidth", "ImageLength", "RowsPerStrip":
@@ -73,7 +81,11 @@ const { folder, cases } = referenceArrays(`
   huge[-1, -1, -1] = 1.5
   huge.flush()
 `);
-const open = (name) => openWith(tiff, join(folder, `${name}.tif`));
+async function open(path) {
+  const [name, series] = path.split("/");
+  const first = await openWith(tiff, join(folder, `${name}.tif`));
+  return series ? first.extras.get(series) : first;
+}
 const altered = (name, alter) => openWith(tiff, alteredCopy(join(folder, `${name}.tif`), alter));
 
 test.each(Object.keys(cases))("reads %s as tifffile does", async (name) =>
@@ -93,12 +105,13 @@ test("names the axes that a description names", async () => {
   expect((await open("libtiff-raw")).dims).toBeUndefined();
 });
 
-test("gives tags as metadata, and counts the pages that it leaves out", async () => {
+test("gives tags as metadata, and counts the other series and their pages", async () => {
   const { metadata } = await open("tagged");
   expect(metadata).toMatchObject({ ImageDescription: "Exposure 0.1 s", XResolution: [5, 2] });
   expect(metadata).toMatchObject({ 65000: 12.5, 65010: "Sample:Ni" });
   expect(metadata).not.toHaveProperty("StripOffsets");
-  expect((await open("mixed")).metadata.other_pages).toBe(1);
+  expect((await open("mixed")).metadata).toMatchObject({ other_series: 1, other_pages: 1 });
+  expect((await open("series-ome")).metadata).toMatchObject({ other_series: 3, other_pages: 17 });
 });
 
 test("decodes only the strips that a slice needs, and names a damaged one", async () => {
@@ -110,7 +123,7 @@ test("decodes only the strips that a slice needs, and names a damaged one", asyn
 });
 
 test("refuses by name what it cannot decode", async () => {
-  await expect(open("lzma")).rejects.toThrow(/LZMA/);
+  await expect(open("png")).rejects.toThrow(/PNG/);
   await expect(open("bomb")).rejects.toThrow(/over the limit of 256 MiB/);
   await expect(altered("tagged", () => "Not an image")).rejects.toThrow(/not a TIFF/);
 });

@@ -47,14 +47,16 @@ const { folder, cases } = referenceArrays(`
       expect(f"v{version}/nested/50% #1", groups[version].create_array("nested/50% #1", data=cube("u1"))[...])
       expect(f"v{version}/empty", groups[version].create_array("empty", shape=(0, 3), dtype="u1")[...])
 
-  for compressor in nc.Blosc("zstd", shuffle=2), nc.LZ4(), nc.Zlib(), nc.GZip(), nc.Zstd():
+  for compressor in nc.Blosc("zstd", shuffle=2), nc.LZ4(), nc.Zlib(), nc.GZip(), nc.Zstd(), nc.BZ2(), nc.LZMA():
       case(2, compressor.codec_id, cube("i4", 9), compressors=compressor)
   for dtype, filters in [
       (">i4", [nc.Delta(">i4", "<i2"), nc.Shuffle(2)]), ("i8", [nc.Delta("i8", "i4"), nc.CRC32()]), ("b1", [nc.PackBits()]),
       ("f4", [nc.FixedScaleOffset(100, 10, "f4", "i2")]), ("f8", [nc.AsType("f4", "f8")]), ("f4", [nc.BitRound(5)]),
+      ("u2", [nc.Adler32(), nc.Fletcher32()]), ("f8", [nc.FixedScaleOffset(0.3, 7.7, "f8", "f4"), nc.Shuffle(4)]),
       ("f8", [nc.Quantize(1, "f8", "f2")]),
   ]:
       case(2, "-".join(f.codec_id for f in filters), cube(dtype, 2 if dtype == "b1" else 999), filters=filters)
+  case(2, "no-fill", cube("M8[s]"), fill_value=None)
   case(2, "fortran", cube(">f4"), order="F", fill_value=1.5, chunk_key_encoding={"name": "v2", "separator": "/"},
        attributes={"_ARRAY_DIMENSIONS": ["t", "y", "x"]})
   case(2, "fortran-strings", words, (2, 2), dtype=str, order="F")
@@ -74,7 +76,7 @@ const { folder, cases } = referenceArrays(`
   case(3, "compressed-shards", cube("u2"), **sharding())
   case(3, "nested-shards", cube("u2"), compressors=None, **sharding(codecs=[codecs.ShardingCodec(chunk_shape=(1, 3, 1))]))
 
-  zarr.create_array("bz2", data=cube("u1"), zarr_format=2, compressors=nc.BZ2())
+  zarr.create_array("base64", data=cube("u1"), zarr_format=2, compressors=nc.Base64())
   zarr.create_array("bomb", shape=(10 ** 5, 10 ** 5), chunks=(10 ** 5, 10 ** 5), dtype="u1")
   for name, texts in ("short", ["a", "b"]), ("long", ["a", "longer"]):
       zarr.create_array(f"{name}/names", shape=(2,), dtype=str)[:] = texts
@@ -111,7 +113,7 @@ test("takes dims from either convention", async () => {
 });
 
 test("refuses by name what it cannot read", async () => {
-  await expect(open("bz2")).rejects.toThrow(/codec "bz2" is not supported/);
+  await expect(open("base64")).rejects.toThrow(/codec "base64" is not supported/);
   await expect(open("bomb")).rejects.toThrow(/over the limit/);
   await expect(open("expected")).rejects.toThrow(/not a Zarr store/);
   const broken = temporaryFolder({ "zarr.json": '{"shape": [' });

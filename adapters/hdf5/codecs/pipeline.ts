@@ -1,6 +1,6 @@
 import { inflateSync, constants as zlib } from "node:zlib";
 import { type Awaitable, messageOf, unreadable } from "beamtile/plugin";
-import { fletcher32 } from "../format/checksums.ts";
+import { fletcher32 } from "../../decoding/checksums.ts";
 import { damaged } from "../format/cursor.ts";
 import type { Filter } from "../format/dataset.ts";
 import { decodeWithLibrary } from "./library.ts";

@@ -27,17 +27,3 @@ export function lookup3(bytes: Uint8Array): number {
   }
   return b >>> 0;
 }
-
-/** Fletcher's checksum over big-endian 16-bit words, as the filter of that name stores it. */
-export function fletcher32(bytes: Uint8Array): number {
-  const fold = (sum: number) => sum && ((sum - 1) % 0xffff) + 1;
-  let low = 0;
-  let high = 0;
-  for (let at = 0; at < bytes.length; low = fold(low), high = fold(high)) {
-    for (const end = Math.min(bytes.length, at + 8192); at < end; at += 2) {
-      low += ((bytes[at] as number) << 8) | (bytes[at + 1] ?? 0);
-      high += low;
-    }
-  }
-  return high * 0x10000 + low;
-}

@@ -2,7 +2,7 @@ import type { RecordBatch } from "apache-arrow";
 import { isBeamtileError, messageOf, systemCodeOf, unreadable } from "../../model/errors.ts";
 import { isJsonObject, mergeObjects } from "../../model/json.ts";
 import { stringifyJson } from "../../model/json-write.ts";
-import type { Batches, DataNode } from "../../plugin/index.ts";
+import type { Batches, ContainerNode, DataNode } from "../../plugin/index.ts";
 import type { Description, SourceRef } from "../target.ts";
 import type { Registry } from "./registry.ts";
 
@@ -38,7 +38,10 @@ export function withBlame(node: DataNode, reader: string): DataNode {
   function methodsOf(node: DataNode): Partial<DataNode> {
     switch (node.family) {
       case "array":
-        return { read: (box, out) => guard(() => node.read(box, out)) } satisfies Partial<typeof node>;
+        return {
+          read: (box, out) => guard(() => node.read(box, out)),
+          extras: node.extras && (wrap(node.extras) as ContainerNode),
+        } satisfies Partial<typeof node>;
       case "table":
         return {
           read: (partition, columns) => guardBatches(() => node.read(partition, columns)),

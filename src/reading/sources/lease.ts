@@ -99,6 +99,7 @@ export async function asTable(node: SparseNode | AwkwardNode | RaggedNode): Prom
 const columnsByTable = new WeakMap<DataNode, DataNode & { family: "container" }>();
 
 async function childOf(node: AnyNode, key: string): Promise<DataNode | undefined> {
+  if (node.family === "array") return node.extras?.get(key);
   if (node.family !== "table") return node.family === "container" ? node.get(key) : undefined;
   const columns =
     columnsByTable.get(node) ??
