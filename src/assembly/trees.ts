@@ -8,8 +8,7 @@ import type { IndexingRules } from "../indexing/settings.ts";
 import { invalid } from "../model/errors.ts";
 import type { ServerOptions, TreeOptions } from "../options.ts";
 import { Confinement } from "../reading/sources/confinement.ts";
-import { type Mount, partsOf, startsWith } from "../tree/mounts.ts";
-import { isUnder } from "../tree/view.ts";
+import { isUnder, type Mount, partsOf, startsWith } from "../tree/mounts.ts";
 import { stateFolder } from "./folders.ts";
 
 export interface OpenTree extends Mount {

@@ -42,7 +42,11 @@ export interface Services {
   auth: Auth;
   /** Present if there are providers: their routes, what the handshake says of them, and their database. */
   logins?:
-    | { routes(services: Services): Route[]; describe(root: string): Promise<object>; reader: Session }
+    | {
+        routes(services: Services): Route[];
+        describe(root: string, internalMode: string): Promise<object>;
+        reader: Session;
+      }
     | undefined;
   log: Log;
 }
@@ -67,6 +71,7 @@ export interface Env {
   Variables: {
     /** The request's query, parsed once. */
     query: URLSearchParams;
+    csrfToken: string;
     caller: Caller;
     /** The route's scopes. */
     needs: readonly Scope[];

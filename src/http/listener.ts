@@ -3,7 +3,7 @@ import { createServer, type Server } from "node:http";
 import type { ServerOptions as TlsOptions } from "node:https";
 import type { AddressInfo } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { getRequestListener, type HttpBindings } from "@hono/node-server";
+import { getRequestListener, type HttpBindings, RequestError } from "@hono/node-server";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
 import { BeamtileError, messageOf, systemCodeOf } from "../model/errors.ts";
 import type { Log } from "../model/log.ts";
@@ -24,7 +24,9 @@ interface Address {
 }
 
 export async function listen(app: Fetcher, { host, port, tls }: Address, log: Log): Promise<Server> {
-  const listener = getRequestListener((request, node) => answer(app, request, node as HttpBindings, log));
+  const listener = getRequestListener((request, node) => answer(app, request, node as HttpBindings, log), {
+    errorHandler: (error) => refuseUnparsed(error, log),
+  });
   const options = { maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS };
   const server = tls
     ? (await import("node:https")).createServer({ ...options, ...tls }, listener)
@@ -37,6 +39,15 @@ export async function listen(app: Fetcher, { host, port, tls }: Address, log: Lo
       systemCodeOf(error) === "EADDRINUSE" ? "the port is taken. Choose another with --port." : messageOf(error);
     throw new BeamtileError("unavailable", `Cannot listen on ${host}:${port}: ${reason}`, { cause: error });
   }
+}
+
+/** For a request whose URL cannot be made, which never reaches the app. */
+function refuseUnparsed(error: unknown, log: Log): Response {
+  if (!(error instanceof RequestError)) {
+    log.error("A request failed outside the app.", error);
+    return Response.json({ detail: "Internal server error" }, { status: 500 });
+  }
+  return Response.json({ detail: `${error.message}.` }, { status: error.message.includes("dot segment") ? 422 : 400 });
 }
 
 export function originOf(server: Server, host: string): string {

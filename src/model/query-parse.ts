@@ -133,7 +133,7 @@ function toQuery(given: Json, nesting: number, custom: CustomQueries): Query {
 function checked(query: Query): Query {
   if (query.type === "comparison") {
     if (!["lt", "le", "gt", "ge"].includes(query.operator)) {
-      throw badRequest(`"${query.operator}" is not an operator. Use lt, le, gt or ge.`);
+      throw invalid(`"${query.operator}" is not an operator. Use lt, le, gt or ge.`);
     }
     if (query.value === null || Array.isArray(query.value) || isJsonObject(query.value)) {
       throw badRequest("A comparison needs a number, a string or a boolean to compare with.");

@@ -24,6 +24,15 @@ export interface Mount {
 
 export const startsWith = (keys: readonly string[], top: readonly string[]) => top.every((key, at) => keys[at] === key);
 
+export const isUnder = (keys: readonly string[], top: readonly string[]) =>
+  keys.length > top.length && startsWith(keys, top);
+
+/** The catalogs that are mounted in `mount` itself. */
+export function mountsIn<Each extends Pick<Mount, "keys">>(mounts: readonly Each[], mount: Each): Each[] {
+  const below = mounts.filter(({ keys }) => isUnder(keys, mount.keys));
+  return below.filter(({ keys }) => !below.some((other) => isUnder(keys, other.keys)));
+}
+
 /** All that is served of some catalogs, the longest path first. */
 export function partsOf(mounts: readonly Mount[]): ServedPart[] {
   return mounts

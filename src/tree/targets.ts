@@ -9,7 +9,7 @@ import { pathOfUri, sourceRef } from "../reading/sources/source-ref.ts";
 import type { SourceRef, Target } from "../reading/target.ts";
 import { type Mount, servedKeysOf } from "./mounts.ts";
 
-export const MAX_EXPORTED_NODES = 10_000;
+const MAX_EXPORTED_NODES = 10_000;
 const MAX_CACHED_PATHS = 200_000;
 
 /** Describes catalog nodes to workers. */

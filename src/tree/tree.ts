@@ -11,9 +11,9 @@ import { type Facet, type Filter, type Listing, type Page, type PageRequest, pag
 import type { Description, Target } from "../reading/target.ts";
 import type { Pool } from "../reading/workers/pool.ts";
 import { FileRights } from "./file-rights.ts";
-import { type Mount, partsOf, type ServedPart, servedKeysOf, startsWith } from "./mounts.ts";
+import { isUnder, type Mount, mountsIn, partsOf, type ServedPart, servedKeysOf, startsWith } from "./mounts.ts";
 import { Targets } from "./targets.ts";
-import { admit, isUnder, type MountView, mountsIn, sightOf, unlessRefused, type View } from "./view.ts";
+import { admit, type MountView, sightOf, unlessRefused, type View } from "./view.ts";
 
 export type { Mount };
 

@@ -6,7 +6,7 @@ import { blankNode, keysOf, type Node, nodeAt } from "../catalog/nodes.ts";
 import { countVisible, type Sight } from "../catalog/sight.ts";
 import { BeamtileError, isBeamtileError } from "../model/errors.ts";
 import type { FileRights } from "./file-rights.ts";
-import { type Mount, type ServedPart, startsWith } from "./mounts.ts";
+import { type Mount, mountsIn, type ServedPart, startsWith } from "./mounts.ts";
 
 const SEEING = ["read:metadata"];
 
@@ -100,15 +100,6 @@ async function leadsOn(view: MountView, { mount: { catalog }, base }: ServedPart
   if (node.depth === base.length && view.ways.length > 0) return true;
   const sight = node.sourceVersion === 0 && labelOf(node).isPassage && sightOf(view, SEEING);
   return sight ? (await countVisible(catalog.reader, [node], sight))[0] !== 0 : false;
-}
-
-export const isUnder = (keys: readonly string[], top: readonly string[]) =>
-  keys.length > top.length && top.every((key, at) => keys[at] === key);
-
-/** The catalogs that are mounted in `mount` itself. */
-export function mountsIn<Each extends Pick<Mount, "keys">>(mounts: readonly Each[], mount: Each): Each[] {
-  const below = mounts.filter(({ keys }) => isUnder(keys, mount.keys));
-  return below.filter(({ keys }) => !below.some((other) => isUnder(keys, other.keys)));
 }
 
 async function waysFrom(view: View, parts: readonly ServedPart[], part: ServedPart): Promise<number[]> {

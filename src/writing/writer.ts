@@ -24,7 +24,7 @@ export interface Written {
   node: Node;
   /** A validator has replaced the metadata that was sent. */
   isMetadataReplaced: boolean;
-  /** The access policy has given it other tags than were sent. */
+  /** No tags were sent, or the access policy has given it others. */
   areTagsReplaced: boolean;
 }
 
@@ -65,7 +65,7 @@ export class Writer {
       return node as Node;
     };
     const node = await (source ? this.sources.create(parent, source, commit) : commit());
-    return written(node, replacement, request.access_tags ?? []);
+    return written(node, replacement, request.access_tags ?? undefined);
   }
 
   edit(place: Place, edit: Edit, { dropRevision = false } = {}): Promise<Written> {
@@ -140,11 +140,11 @@ async function* childrenOf({ mount, view }: Place, node: Node) {
 
 const ANNOTATIONS = ["metadata", "specs", "accessTags", "label"] as const;
 
-function written(node: Node, replacement: object | undefined, sentTags: readonly string[]): Written {
+function written(node: Node, replacement: object | undefined, sentTags: readonly string[] | undefined): Written {
   return {
     node,
     isMetadataReplaced: replacement !== undefined,
-    areTagsReplaced: !areSameTags(labelOf(node).tags, sentTags),
+    areTagsReplaced: !sentTags || !areSameTags(labelOf(node).tags, sentTags),
   };
 }
 

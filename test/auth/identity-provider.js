@@ -11,6 +11,7 @@ const DEVICE_GRANT = "urn:ietf:params:oauth:grant-type:device_code";
 export async function startIdentityProvider() {
   const state = { handle: undefined, keyFetches: 0 };
   const server = createServer((request, response) => {
+    if (request.url === "/discovery") request.url = "/.well-known/openid-configuration";
     if (request.url === "/jwks") state.keyFetches++;
     return state.handle ? state.handle(request, response) : response.writeHead(502).end();
   }).listen(0, "127.0.0.1");

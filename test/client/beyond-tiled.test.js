@@ -60,12 +60,6 @@ test("rows are filtered, counted and sliced", async () => {
   expect([matches, ...table.getChild("x")]).toEqual([2, 4n]);
 });
 
-test("a page's script can read the CSRF cookie, but not the key's", async () => {
-  const { headers } = await fetch(root.client.transport.url("metadata/", { api_key: API_KEY }));
-  const hidden = headers.getSetCookie().map((cookie) => [cookie.split("=")[0], /httponly/i.test(cookie)]);
-  expect(Object.fromEntries(hidden)).toEqual({ tiled_api_key: true, tiled_csrf: false });
-});
-
 test("indexing accounts for every file", async () => {
   expect(await root.client.indexing()).toEqual({ state: "idle", seen: 4, served: 2, skipped: 2 });
   const skipped = root.client.indexedFiles({ status: "skipped" }).pageSize(1);

@@ -111,14 +111,12 @@ test("what Tiled would silently ignore is refused", async () => {
   await expect(table.found.read({ where: "x>1" })).rejects.toThrow(UnsupportedError);
 });
 
-test("in a page, writes echo the CSRF cookie to the page's own host only", async () => {
-  vi.stubGlobal("document", { cookie: "other=1; tiled_csrf=token" });
-  const { found, fetch } = await scripted("container", Response.json(null), Response.json(null));
-  for (const hostname of ["127.0.0.1", "localhost"]) {
-    vi.stubGlobal("location", { hostname });
-    await found.delete();
-  }
-  expect(fetch.mock.calls.map(([, init]) => init.headers["x-csrf"])).toEqual(["token", undefined]);
+test("writes repeat the CSRF token that the server told", async () => {
+  const told = Response.json(null, { headers: { "x-csrf": "token" } });
+  const { found, fetch } = await scripted("container", told, Response.json(null));
+  await found.delete();
+  await found.delete();
+  expect(fetch.mock.calls.map(([, init]) => init.headers["x-csrf"])).toEqual([undefined, "token"]);
 });
 
 test("an address that is no server's says so", async () => {

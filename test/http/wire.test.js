@@ -38,6 +38,11 @@ test.each([
   ["metadata/absent", 404, "absent"],
   ["metadata/scan/cube/deeper", 404, "deeper"],
   ["metadata/a%00b", 404, "No such entry"],
+  [
+    "search/?filter[comparison][condition][key]=a&filter[comparison][condition][operator]=x&filter[comparison][condition][value]=1",
+    422,
+    "operator",
+  ],
   ["metadata/%ff", 400, "UTF-8"],
   ["metadata/scan?fields=colour", 422, "colour"],
   ["metadata/scan?select_metadata=[", 400, "JMESPath"],
@@ -86,6 +91,21 @@ describe("the API key", () => {
     expect([await post({}), await post({ "x-csrf": "wrong" }), await post({ "x-csrf": token })]).toEqual([
       403, 403, 200,
     ]);
+  });
+
+  test("and the CSRF token are in cookies that scripts cannot read, so the handshake tells the token", async () => {
+    const cookies = (await bare(`metadata/?api_key=${API_KEY}`)).headers.getSetCookie();
+    expect(cookies.map((line) => /HttpOnly/.test(line))).toEqual([true, true]);
+    const { headers } = await bare("");
+    expect(headers.get("set-cookie")).toContain(`tiled_csrf=${headers.get("x-csrf")};`);
+    expect((await bare("", { headers: { cookie: "tiled_csrf=mine" } })).headers.get("x-csrf")).toBe("mine");
+  });
+
+  test("in a header needs no CSRF token beside its cookie, but a wrong one is refused", async () => {
+    const headers = { cookie: `tiled_api_key=${API_KEY}; tiled_csrf=right` };
+    const post = async (query) =>
+      (await server.request(`table/full/table${query}`, { method: "POST", headers })).status;
+    expect([await post(""), await post("?csrf=wrong")]).toEqual([200, 403]);
   });
 
   test("stays out of links", async () => {
@@ -200,4 +220,9 @@ test("text comes in Zstandard for a client that offers nothing else", async () =
     print(int([int(cell) for cell in text.split()] == list(range(100000))))
   `;
   expect(python(script, folder)).toBe(1);
+});
+
+test("a path with encoded dots is refused with a reason", async () => {
+  const [reply] = await once(get(server.url, { path: "/api/v1/metadata/%2E%2E" }), "response");
+  expect([reply.statusCode, JSON.parse(await buffer(reply)).detail]).toEqual([422, expect.stringContaining("dot")]);
 });

@@ -128,7 +128,7 @@ test.each(
     ...["table/full/t?column=nope", "table/full/t?format=xdi", "table/partition/t?partition=1"],
     "table/partition/t?partition=0&field=x&column=y",
     ...["", "&relative_path=nope", "&relative_path=/x"].map((rest) => `asset/bytes/a?id=1${rest}`),
-    ...["asset/bytes/a?id=99", "/zarr/v2/a/.zgroup", "/zarr/v2/g/.zarray"],
+    ...["asset/bytes/a?id=99", "asset/bytes/t/x?id=1", "/zarr/v2/a/.zgroup", "/zarr/v2/g/.zarray"],
     ...["w", "w", "a/b"].map((id) => ["POST metadata/", withBody({ id, ...CONTAINER })]),
     ["PATCH table/partition/t?partition=0", { body: "x", headers: { "content-type": "a/b" } }],
     ["POST metadata/w", withBody(arrayOf({ endianness: "little", kind: "i", itemsize: 8, dt_units: "[ns]" }))],

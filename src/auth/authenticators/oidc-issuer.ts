@@ -61,11 +61,14 @@ export class Issuer {
 
   private static async discover(settings: IssuerSettings): Promise<Issuer> {
     const url = new URL(settings.well_known_uri);
-    const options = {
-      timeout: TIMEOUT_SECONDS,
-      execute: url.protocol === "http:" ? [openid.allowInsecureRequests] : [],
-    };
-    return new Issuer(await openid.discovery(url, settings.client_id, undefined, clientAuthOf(settings), options));
+    // The library's own discovery would add to an address that lacks "/.well-known/".
+    const reply = await fetch(url, { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_SECONDS * 1000) });
+    if (!reply.ok) throw new Error(`Its discovery document was refused with the status ${reply.status}.`);
+    const metadata = (await reply.json()) as openid.ServerMetadata;
+    const client = new openid.Configuration(metadata, settings.client_id, undefined, clientAuthOf(settings));
+    client.timeout = TIMEOUT_SECONDS;
+    if (url.protocol === "http:") openid.allowInsecureRequests(client);
+    return new Issuer(client);
   }
 
   /** `isFirstHand` is for a token that the provider itself just sent, whose key is worth fetching at once. */

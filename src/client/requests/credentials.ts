@@ -71,9 +71,3 @@ export class Credentials {
     if (this.#tokens === old) this.use(renewed);
   }
 }
-
-/** A write that is authorized by a cookie must show that the page can read the server's cookies. */
-export function csrfToken(api: string): string | undefined {
-  if (!globalThis.document || new URL(api).hostname !== globalThis.location.hostname) return undefined;
-  return /(?:^|; )tiled_csrf=([^;]*)/.exec(document.cookie)?.[1];
-}

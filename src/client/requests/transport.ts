@@ -2,7 +2,7 @@ import { stringifyJson } from "../../model/json-write.ts";
 import { parsePlainJson } from "../encoding/plain-json.ts";
 import { errorOf, overNetwork, ProtocolError } from "../errors.ts";
 import type { WebSocketClass } from "../live/channel.ts";
-import { type CredentialOptions, Credentials, csrfToken, type Tokens } from "./credentials.ts";
+import { type CredentialOptions, Credentials, type Tokens } from "./credentials.ts";
 import { type RetryOptions, unlessAborted, withRetries } from "./retry.ts";
 import { type Parameters, queryString } from "./urls.ts";
 
@@ -34,6 +34,8 @@ export class Transport {
   readonly credentials: Credentials;
   readonly retry: RetryOptions;
   readonly WebSocket: WebSocketClass | undefined;
+  /** From the handshake. A write that is authorized by a cookie must repeat it. */
+  private csrfToken: string | undefined;
   private readonly fetch: NonNullable<TransportOptions["fetch"]>;
 
   constructor(
@@ -67,6 +69,7 @@ export class Transport {
       try {
         const response = await this.fetchAuthorized(url, init, request);
         if (!response.ok) throw await errorOf(response, url);
+        this.csrfToken = response.headers.get("x-csrf") ?? this.csrfToken;
         return await receive(response);
       } catch (error) {
         request.signal?.throwIfAborted();
@@ -77,7 +80,7 @@ export class Transport {
   }
 
   private async fetchAuthorized(url: string, init: Init, { anonymous, signal }: ApiRequest): Promise<Response> {
-    const csrf = init.method === "GET" ? undefined : csrfToken(this.api);
+    const csrf = init.method === "GET" ? undefined : this.csrfToken;
     const fetchAs = (authorization: string | undefined) => {
       const headers = { ...init.headers, ...(authorization && { authorization }), ...(csrf && { "x-csrf": csrf }) };
       return this.fetch(url, { ...init, headers });

@@ -5,8 +5,8 @@ import { AUTH } from "./requests.ts";
 
 const PATIENCE_MS = 1000;
 
-/** The handshake's `providers` and `links`. */
-export async function describeLogins({ providers }: MultiUser, root: string) {
+/** The handshake's `providers` and `links`. `internalMode` is the client's name for logins by password. */
+export async function describeLogins({ providers }: MultiUser, root: string, internalMode: string) {
   const auth = root + AUTH;
   // A provider with a device flow of its own is the only one.
   const flow = await deviceFlowOf([...providers.values()][0]);
@@ -21,7 +21,7 @@ export async function describeLogins({ providers }: MultiUser, root: string) {
       };
       return {
         provider,
-        mode,
+        mode: mode === "internal" ? internalMode : mode,
         links: theirs ?? { auth_endpoint: own },
         confirmation_message: confirmationMessage ?? "",
         extra_scopes: flow?.scopes ?? null,

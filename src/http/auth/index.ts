@@ -23,7 +23,7 @@ export function loginApi(logins: MultiUser): NonNullable<Services["logins"]> {
   return {
     reader: logins.database.reader,
     routes: (services) => routes(services).map(uncached),
-    describe: (root) => describeLogins(logins, root),
+    describe: (root, internalMode) => describeLogins(logins, root, internalMode),
   };
 }
 

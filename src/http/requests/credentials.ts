@@ -3,9 +3,11 @@ import type { Caller, Secrets } from "../../auth/scopes.ts";
 import { isSameSecret } from "../../auth/secrets.ts";
 import { BeamtileError, badRequest } from "../../model/errors.ts";
 import type { Context, Services } from "../context.ts";
+import { schemeOf } from "./urls.ts";
 
 const API_KEY_COOKIE = "tiled_api_key";
 const CSRF_COOKIE = "tiled_csrf";
+const CSRF_HEADER = "x-csrf";
 const SAFE_METHODS = ["GET", "HEAD", "OPTIONS"];
 
 /** Finds a credential in the query, the Authorization header or the cookie, and guards the cookie against CSRF. */
@@ -13,19 +15,21 @@ export async function identifyCaller(c: Context, { auth }: Services): Promise<Ca
   if (c.env.caller) return c.env.caller;
   const inQuery = c.get("query").get("api_key") ?? undefined;
   const given = inQuery === undefined ? secretsIn(c.req.header("authorization")) : { apiKey: inQuery };
-  const inCookie = given === undefined ? getCookie(c, API_KEY_COOKIE) : undefined;
-  if (inCookie !== undefined && !SAFE_METHODS.includes(c.req.method)) {
-    const echoed = c.req.header("x-csrf") ?? c.get("query").get("csrf");
-    if (!echoed || !isSameSecret(echoed, getCookie(c, CSRF_COOKIE) ?? "")) {
-      throw new BeamtileError(
-        "forbidden",
-        `A write by cookie must repeat the ${CSRF_COOKIE} cookie in the header x-csrf.`,
-      );
-    }
-  }
+  const inCookie = getCookie(c, API_KEY_COOKIE);
+  if (inCookie !== undefined && !SAFE_METHODS.includes(c.req.method)) checkCsrfToken(c, given === undefined);
   const caller = await auth.identify(given ?? { apiKey: inCookie });
   if (inQuery !== undefined) giveCookie(c, API_KEY_COOKIE, inQuery);
   return caller;
+}
+
+/** A request that brings a credential of its own needs no token, but as in Tiled may not give a wrong one. */
+function checkCsrfToken(c: Context, isRequired: boolean): void {
+  const echoed = c.req.header(CSRF_HEADER) ?? c.get("query").get("csrf");
+  if (echoed ? isSameSecret(echoed, getCookie(c, CSRF_COOKIE) ?? "") : !isRequired) return;
+  throw new BeamtileError(
+    "forbidden",
+    `A write by cookie must repeat the ${CSRF_COOKIE} cookie in the header ${CSRF_HEADER}.`,
+  );
 }
 
 function secretsIn(authorization: string | undefined): Secrets | undefined {
@@ -41,11 +45,17 @@ export function forgetApiKeyCookie(c: Context): void {
 
 /** Every client gets one, since Tiled's will not log in without it. */
 export function ensureCsrfCookie(c: Context): void {
-  if (!getCookie(c, CSRF_COOKIE)) giveCookie(c, CSRF_COOKIE, crypto.randomUUID());
+  const known = getCookie(c, CSRF_COOKIE);
+  c.set("csrfToken", known || crypto.randomUUID());
+  if (!known) giveCookie(c, CSRF_COOKIE, c.get("csrfToken"));
+}
+
+/** Scripts cannot read the cookie. Those of other origins cannot read this header either. */
+export function tellCsrfToken(c: Context): void {
+  c.header(CSRF_HEADER, encodeURIComponent(c.get("csrfToken")));
+  c.header("Cache-Control", "private, no-cache");
 }
 
 function giveCookie(c: Context, name: string, value: string): void {
-  // A page has to read the CSRF cookie in order to echo it.
-  const httpOnly = name !== CSRF_COOKIE;
-  setCookie(c, name, value, { httpOnly, sameSite: "Lax", secure: c.req.header("x-forwarded-proto") === "https" });
+  setCookie(c, name, value, { httpOnly: true, sameSite: "Lax", secure: schemeOf(c) === "https" });
 }

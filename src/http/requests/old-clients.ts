@@ -14,7 +14,7 @@ function rankOf(release: string): number {
 const OLDEST = "0.1.0a104";
 const FIRST_WITH = {
   support: rankOf(OLDEST),
-
+  internalMode: rankOf("0.1.0b17"),
   sourceProperties: rankOf("0.2.4a0"),
   assetSize: rankOf("0.2.13a0"),
   accessTags: rankOf("0.2.19a0"),

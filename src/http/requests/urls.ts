@@ -14,11 +14,15 @@ export function pathWithoutRoot(url: string, rootPath: string): string {
 /** The server's address as the client sees it, without a final slash. */
 export function rootUrl(c: Context, { rootPath }: HttpSettings): string {
   const { url } = c.req;
-  const forwarded = (name: string) => c.req.header(`x-forwarded-${name}`)?.split(",")[0]?.trim();
   const hostStart = url.indexOf("//") + 2;
-  const scheme = forwarded("proto") ?? url.slice(0, hostStart - 3);
-  return `${scheme}://${forwarded("host") ?? url.slice(hostStart, url.indexOf("/", hostStart))}${rootPath}`;
+  return `${schemeOf(c)}://${forwarded(c, "host") ?? url.slice(hostStart, url.indexOf("/", hostStart))}${rootPath}`;
 }
+
+export function schemeOf(c: Context): string {
+  return forwarded(c, "proto") ?? c.req.url.slice(0, c.req.url.indexOf(":"));
+}
+
+const forwarded = (c: Context, name: string) => c.req.header(`x-forwarded-${name}`)?.split(",")[0]?.trim();
 
 export function encodeKeys(keys: readonly string[]): string {
   return keys.map((key) => encodeURIComponent(key.replace(/\p{Cs}/gu, "\ufffd"))).join("/");

@@ -2,7 +2,8 @@ import { QUERY_FIELDS } from "../../model/query.ts";
 import type { Registry } from "../../reading/plugins/registry.ts";
 import type { Context, Services } from "../context.ts";
 import { sendDocument } from "../replies/documents.ts";
-import { refuseAncientClient } from "../requests/old-clients.ts";
+import { tellCsrfToken } from "../requests/credentials.ts";
+import { clientLacks, refuseAncientClient } from "../requests/old-clients.ts";
 import { API, rootUrl } from "../requests/urls.ts";
 import type { Route } from "../route.ts";
 
@@ -14,6 +15,7 @@ export function aboutRoutes(services: Services): Route[] {
   const formats = formatsOf(services.registry);
   const handshake = async (c: Context) => {
     refuseAncientClient(c);
+    tellCsrfToken(c);
     const root = rootUrl(c, settings);
     return sendDocument(c, {
       api_version: 0,
@@ -24,7 +26,7 @@ export function aboutRoutes(services: Services): Route[] {
         required: !auth.isPublic,
         providers: [],
         links: null,
-        ...(await services.logins?.describe(root)),
+        ...(await services.logins?.describe(root, clientLacks(c, "internalMode") ? "password" : "internal")),
       },
       links: { self: root + API, documentation: `${root}/docs` },
       meta: { root_path: `${settings.rootPath}/api` },

@@ -69,9 +69,10 @@ function keptInside(folder: string, permit: Permit): Permit {
 async function assetOf(c: Context, services: Services) {
   const wanted = required("id", integerParameter(c, "id"));
   const place = await locate(c, services);
-  const { mount, node, inside } = place;
+  const { mount, node } = place;
   requireRawAssets(services);
-  const source = inside.length === 0 ? await sourceOf(mount.catalog.reader, node.id) : undefined;
+  if (place.inside.length > 0) throw new BeamtileError("not-allowed", "A node inside a file has no assets of its own.");
+  const source = await sourceOf(mount.catalog.reader, node.id);
   const asset = source?.assets.find((each) => each.id === wanted);
   if (!asset) throw notFound(`The node has no asset with id ${wanted}.`);
   if (!c.get("query").has("relative_path")) await services.writer.data.completeFiles(place);

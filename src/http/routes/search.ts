@@ -96,6 +96,7 @@ async function search(c: Context, services: Services, depth: number, inlinedDept
     departureOf(c),
   );
   const filled = inlinedDepth > 0 ? await withContents(services.tree, entries, inlinedDepth, departureOf(c)) : entries;
+  c.header("Cache-Control", "must-revalidate");
   const documents = await Promise.all(filled.map((entry) => nodeDocument(entry, view)));
   return sendDocument(
     c,

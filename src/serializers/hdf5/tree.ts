@@ -24,7 +24,7 @@ export function attributesOf({ metadata = {}, specs }: DataNode): JsonObject {
 }
 
 /** What a file lacks and why, by path, for its root. */
-export function omissionAttributes(omissions: readonly [path: string, reason: string][]): JsonObject {
+function omissionAttributes(omissions: readonly [path: string, reason: string][]): JsonObject {
   return omissions.length > 0 ? { beamtile_omitted: stringifyJson(objectFrom(omissions)) } : {};
 }
 
