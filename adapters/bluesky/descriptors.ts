@@ -1,4 +1,14 @@
-import { entriesOf, type Json, type JsonObject, mergeObjects, objectFrom, ownValue } from "beamtile/plugin";
+import {
+  type DataType,
+  entriesOf,
+  type Json,
+  type JsonObject,
+  mergeObjects,
+  objectFrom,
+  ownValue,
+  recordType,
+  scalarType,
+} from "beamtile/plugin";
 import type { ItemType } from "../json/survey.ts";
 import { listIn, objectIn, servedName, textIn } from "./documents.ts";
 
@@ -42,6 +52,17 @@ function withNumpyType(value: Json): JsonObject {
 export function declaredType(dataKey: JsonObject): ItemType | undefined {
   const kind = /^[<>|=]?([a-zA-Z])\d*$/.exec(textIn(dataKey.dtype_numpy) ?? "")?.[1] ?? "";
   return ({ f: "float64", i: "int64", u: "int64", b: "bool", U: "text", S: "text", O: "text" } as const)[kind];
+}
+
+/** The type of values that lie in other files: float64, unless the descriptor names a NumPy type or a record of them. */
+export function declaredDtype({ dtype_numpy: named }: JsonObject): DataType {
+  const scalar = (name: Json | undefined) =>
+    scalarType(
+      /^[<>|=]?(?:[iu][1248]|f[248]|b1|[SU][1-9]\d{0,3})$/.test(textIn(name) ?? "") ? (name as string) : "<f8",
+    );
+  const fields = listIn(named).map(listIn);
+  if (fields.length === 0) return scalar(named);
+  return recordType(fields.map(([name, type]) => ({ name: String(name), dtype: scalar(type), shape: null })));
 }
 
 export function without(object: JsonObject, keys: readonly string[]): JsonObject {

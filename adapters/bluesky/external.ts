@@ -1,32 +1,23 @@
-import { basename } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import {
   type AdapterInput,
   type ArrayNode,
-  type Box,
-  type DataType,
-  dtypeString,
   isBeamtileError,
   type JsonObject,
-  type Range,
-  scalarType,
   sizeOf,
   unreadable,
 } from "beamtile/plugin";
-import { reshapeBox, stackReader } from "../decoding/frames.ts";
 import { withArrayFile } from "../sequence/open.ts";
-import { withoutMemo } from "../text/memo.ts";
-import type { TextSource } from "../text/source.ts";
+import type { Span, TextSource } from "../text/source.ts";
 import { givenFields } from "../text/values.ts";
-import { countIn, documentAt, listIn, textIn } from "./documents.ts";
+import { declaredDtype } from "./descriptors.ts";
+import { countIn, documentAt, listIn } from "./documents.ts";
+import { type Part, partsReader } from "./external-frames.ts";
 import type { Reference, Segment } from "./references.ts";
-import { framesPerPoint, parametersOf, type Resource, resourceOf } from "./resources.ts";
+import { framesPerPoint, isCsv, parametersOf, type Resource, resourceOf } from "./resources.ts";
 
 /** Each is looked at on every request. */
 const MAX_WATCHED_FILES = 32;
-
-/** Rows that follow each other in one resource. `row` is the place of the first in the array. */
-type Part = Omit<Segment, "resource"> & { resource: Resource; row: number };
 
 /**
  * The values that a data key has in other files, with a row for each event. The files decide the type, and the
@@ -38,11 +29,15 @@ export async function externalArray(
   { segments, foreignArgument }: Reference,
   dataKey: JsonObject,
 ): Promise<ArrayNode> {
-  const input = { ...withoutMemo(log), parameters: {} };
+  const input = { ...log, parameters: {} };
   const document = documentAt(source, (segments[0] as Segment).resource);
-  const rows = segments.reduce((sum, { count }) => sum + count, 0);
   const perPoint = framesPerPoint(document);
-  const declared = declaredRowShape(dataKey, perPoint);
+  const ofEvent = declaredRowShape(dataKey, perPoint);
+  // As in TiledWriter, the lines of CSV files follow on, and are not grouped by their events.
+  const isJoined = isCsv(document) && parametersOf(document).join_method !== "stack";
+  const [rowsPerEvent = 1, ...declared] = isJoined ? ofEvent : [1, ...ofEvent];
+  const rows = rowsPerEvent * segments.reduce((sum, { count }) => sum + count, 0);
+  const expected = { dtype: declaredDtype(dataKey), rows: rows * sizeOf(declared.slice(0, -1)) };
   const metadata = givenFields({ spec: document.spec ?? parametersOf(document).spec, frame_per_point: perPoint });
   const described = (rowShape: number[]) => {
     const dims = [...new Set(["time", ...listIn(dataKey.dims).map(String)])];
@@ -50,18 +45,20 @@ export async function externalArray(
     return { family: "array", shape, dims: dims.length === shape.length ? dims : undefined, metadata } as const;
   };
   try {
-    const parts = partsOf(segments, source, input.path);
+    const parts = partsOf(segments, (span) => resourceOf(documentAt(source, span), input.path, expected)).map(
+      ({ resource, first, count }) => ({ resource, first: first * rowsPerEvent, count: count * rowsPerEvent }),
+    );
     if (foreignArgument) throw unreadable(`Its datums have the argument "${foreignArgument}", which has no reader.`);
     const { resource, first } = parts[0] as Part;
     for (const part of parts.slice(-MAX_WATCHED_FILES)) input.files.dependOn(firstFileOf(part, perPoint));
     const path = input.files.dependOn(firstFileOf({ resource, first }, perPoint));
     const { dtype, shape } = await withArrayFile(input, resource.format, path, (file) => file);
     const stored = resource.numbered ? shape : shape.slice(1);
-    const rowShape = rowShapeOf(declared, stored, perPoint);
-    return { ...described(rowShape), dtype, read: reader(input, parts, { dtype, stored, rowShape }) };
+    const rowShape = rowShapeOf(declared, stored, isJoined ? undefined : perPoint);
+    return { ...described(rowShape), dtype, read: partsReader(input, parts, { dtype, stored, rowShape }) };
   } catch (error) {
     if (!isBeamtileError(error)) throw error;
-    return { ...described(declared), dtype: declaredDtype(dataKey), read: () => Promise.reject(error) };
+    return { ...described(declared), dtype: expected.dtype, read: () => Promise.reject(error) };
   }
 }
 
@@ -76,22 +73,17 @@ function declaredRowShape(dataKey: JsonObject, perPoint: number | undefined): nu
   return [perPoint, ...(shape[0] === 1 ? shape.slice(1) : shape)];
 }
 
-function declaredDtype(dataKey: JsonObject): DataType {
-  const name = textIn(dataKey.dtype_numpy) ?? "";
-  return scalarType(/^[<>|=]?(?:[iu][1248]|f[248]|b1)$/.test(name) ? name : "<f8");
-}
-
-function partsOf(segments: Segment[], source: TextSource, logPath: string): Part[] {
+function partsOf(segments: Segment[], resourceAt: (span: Span) => Resource): Part[] {
   const resources = new Map<number, Resource>();
   const offsets = new Map<string, number>();
   let row = 0;
   return segments.map(({ resource: span, first, count }) => {
-    const resource = resources.get(span.start) ?? resourceOf(documentAt(source, span), logPath);
+    const resource = resources.get(span.start) ?? resourceAt(span);
     resources.set(span.start, resource);
     // Some writers count from 0 in each new file, and others count on.
     if (!offsets.has(resource.identity)) offsets.set(resource.identity, first === row ? row : 0);
     row += count;
-    return { resource, first: first - (offsets.get(resource.identity) as number), count, row: row - count };
+    return { resource, first: first - (offsets.get(resource.identity) as number), count };
   });
 }
 
@@ -109,55 +101,4 @@ function leadingAxes(rowShape: number[], frameShape: number[]): number | undefin
     if (squeezed(rowShape.slice(axes)) === squeezed(frameShape)) return axes;
   }
   return undefined;
-}
-
-interface Layout {
-  dtype: DataType;
-  /** The shape of a frame: of one numbered file, or of one row of a dataset. */
-  stored: number[];
-  rowShape: number[];
-}
-
-function reader(input: AdapterInput, parts: Part[], { dtype, stored, rowShape }: Layout): ArrayNode["read"] {
-  const axes = leadingAxes(rowShape, stored) ?? 0;
-  const inFrame = (box: Box) => reshapeBox(box, rowShape.slice(axes), stored);
-  const perRow = sizeOf(rowShape.slice(0, axes));
-  const check = (file: ArrayNode, frameShape: number[]) => {
-    if (isDeepStrictEqual([file.dtype, frameShape], [dtype, stored])) return file;
-    throw unreadable(`It holds [${frameShape.join(", ")}] of ${dtypeString(file.dtype)}, unlike the first file.`);
-  };
-
-  function readPart({ resource: { format, numbered, path }, first, count }: Part, box: Box, out: Uint8Array) {
-    const stack = [first + count, ...rowShape.slice(0, axes)];
-    if (numbered) {
-      return stackReader(stack, (number, rest, into) =>
-        withArrayFile(input, format, numbered(number), (file) => check(file, file.shape).read(inFrame(rest), into)),
-      )(box, out);
-    }
-    return withArrayFile(input, format, path, (file) => {
-      const [rows, ...rest] = box as [Range, ...Range[]];
-      const needed = (rows.start + (rows.count - 1) * rows.step + 1) * perRow;
-      const [length = 0, ...frameShape] = file.shape;
-      check(file, frameShape);
-      if (length < needed) throw unreadable(`${basename(path)} has ${length} frames, but the run names ${needed}.`);
-      if (axes === 0) return file.read([rows, ...inFrame(rest)], out);
-      return stackReader(stack, (start, inner, into) =>
-        file.read([{ start, count: 1, step: 1 }, ...inFrame(inner)], into),
-      )(box, out);
-    });
-  }
-
-  return async ([rows, ...rest], out) => {
-    const { start, count, step } = rows as Range;
-    const rowBytes = out.length / count;
-    let done = 0;
-    for (const part of parts) {
-      const from = start + done * step - part.row;
-      const taken = Math.min(count - done, Math.ceil((part.count - from) / step));
-      if (taken <= 0) continue;
-      const box = [{ start: part.first + from, count: taken, step }, ...rest];
-      await readPart(part, box, out.subarray(done * rowBytes, (done + taken) * rowBytes));
-      done += taken;
-    }
-  };
 }

@@ -1,6 +1,15 @@
 import { dirname, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import { type Adapter, type ArrayNode, type DataNode, type JsonObject, unreadable } from "beamtile/plugin";
+import {
+  type Adapter,
+  type ArrayNode,
+  csvArray,
+  type DataType,
+  type JsonObject,
+  memberAt,
+  OpenFile,
+  unreadable,
+} from "beamtile/plugin";
 import { hdf5 } from "../hdf5/index.ts";
 import { FRAME_FORMATS, sequenceMediaType } from "../sequence/index.ts";
 import { countIn, objectIn, textIn } from "./documents.ts";
@@ -14,6 +23,12 @@ export interface Resource {
   path: string;
   /** Equal for resources that number the same values. */
   identity: string;
+}
+
+/** What the descriptor and the datums say of the values, which a text file does not tell. */
+interface Expected {
+  dtype: DataType;
+  rows: number;
 }
 
 const AREA_DETECTOR = { mediaType: hdf5.mediaType, dataset: "/entry/data/data" };
@@ -30,13 +45,15 @@ const SPECS = new Map<string, { mediaType: string; dataset?: string; template?: 
 
 export const parametersOf = (resource: JsonObject) => objectIn(resource.parameters ?? resource.resource_kwargs);
 
+export const isCsv = (resource: JsonObject) => /^text\/csv\b/.test(textIn(resource.mimetype) ?? "");
+
 export function framesPerPoint(resource: JsonObject): number | undefined {
   const parameters = parametersOf(resource);
   return countIn(parameters.multiplier ?? parameters.frame_per_point) || undefined;
 }
 
 /** A `resource` or `stream_resource` document. A relative path starts at the log's folder. */
-export function resourceOf(document: JsonObject, logPath: string): Resource {
+export function resourceOf(document: JsonObject, logPath: string, expected: Expected): Resource {
   const parameters = parametersOf(document);
   const spec = textIn(document.spec)?.toUpperCase() ?? "";
   const usual = SPECS.get(spec);
@@ -45,7 +62,8 @@ export function resourceOf(document: JsonObject, logPath: string): Resource {
   const frames = FRAME_FORMATS.find((format) =>
     [sequenceMediaType(format), format.mediaType].includes(mediaType ?? ""),
   );
-  const format = mediaType === hdf5.mediaType && dataset ? datasetFormat(dataset) : frames;
+  const isDataset = mediaType === hdf5.mediaType && dataset;
+  const format = isCsv(document) ? csvFormat(parameters, expected) : isDataset ? datasetFormat(dataset) : frames;
   if (!format)
     throw unreadable(`The values are in a resource of the kind "${mediaType ?? spec}", which has no reader.`);
   if (parameters.slice) throw unreadable('The resource has the parameter "slice", which is not supported.');
@@ -87,12 +105,25 @@ function datasetFormat(dataset: string): Adapter {
   return {
     mediaType: hdf5.mediaType,
     async open(input): Promise<ArrayNode> {
-      let node: DataNode | undefined = await hdf5.open(input);
-      for (const key of dataset.split("/").filter(Boolean)) {
-        node = node?.family === "container" ? await node.get(key) : undefined;
-      }
+      const node = await memberAt(await hdf5.open(input), dataset);
       if (node?.family !== "array") throw unreadable(`It has no dataset ${dataset}.`);
       return node;
+    },
+  };
+}
+
+/** A file is parsed whole, so it is kept for the next read for as long as it does not change. */
+function csvFormat(parameters: JsonObject, { dtype, rows }: Expected): Adapter {
+  let kept: { version: string; node: ArrayNode } | undefined;
+  return {
+    mediaType: "text/csv",
+    open(input) {
+      const file = new OpenFile(input.path);
+      file.close();
+      if (kept?.version !== file.version) {
+        kept = { version: file.version, node: csvArray({ ...input, parameters }, dtype, rows) };
+      }
+      return kept.node;
     },
   };
 }

@@ -10,6 +10,7 @@ import {
   dtypeString,
   isBeamtileError,
   unreadable,
+  withOneFile,
 } from "beamtile/plugin";
 import { stackReader } from "../decoding/frames.ts";
 
@@ -38,24 +39,21 @@ export async function openSequence(input: AdapterInput, format: Adapter): Promis
 }
 
 /** Keeps a file open only while `use` runs, and puts its name on any error. */
-export async function withArrayFile<Result>(
+export function withArrayFile<Result>(
   input: AdapterInput,
   format: Adapter,
   listedPath: string,
   use: (frame: ArrayNode) => Awaitable<Result>,
 ): Promise<Result> {
-  const path = input.files.confine(listedPath);
-  const releases: (() => void)[] = [];
-  try {
-    const onClose = (release: () => void) => void releases.push(release);
-    return await use((await format.open({ ...input, path, paths: [path], onClose })) as ArrayNode);
-  } catch (error) {
-    const name = basename(listedPath);
-    if (!existsSync(path)) throw new BeamtileError("gone", `The file ${name} is no longer there.`);
-    throw isBeamtileError(error) ? unreadable(`The file ${name} cannot be read. ${error.message}`, error) : error;
-  } finally {
-    for (const release of releases) release();
-  }
+  return withOneFile(input, listedPath, async (own) => {
+    try {
+      return await use((await format.open(own)) as ArrayNode);
+    } catch (error) {
+      const name = basename(listedPath);
+      if (!existsSync(own.path)) throw new BeamtileError("gone", `The file ${name} is no longer there.`);
+      throw isBeamtileError(error) ? unreadable(`The file ${name} cannot be read. ${error.message}`, error) : error;
+    }
+  });
 }
 
 function checkLayout(frame: FrameLayout, first: FrameLayout): void {

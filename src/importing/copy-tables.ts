@@ -1,9 +1,9 @@
 import { DataType, type RecordBatch, type Schema } from "apache-arrow";
 import { unreadable } from "../model/errors.ts";
 import type { TableStructure } from "../model/structure.ts";
+import { csvRows, parseCell } from "../plugin/dictated-csv.ts";
 import { type AnyNode, columnNamesOf } from "../plugin/index.ts";
 import { decodeSchema } from "../reading/arrow-schemas.ts";
-import { csvRows, parseCell } from "../reading/registered/csv.ts";
 import { conformBatch } from "../reading/selecting/build-column.ts";
 import { sourceRef } from "../reading/sources/source-ref.ts";
 import { EMPTY_PARTITION, tableFile } from "../reading/stored/layout.ts";

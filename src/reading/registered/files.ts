@@ -1,9 +1,12 @@
 import { basename } from "node:path";
 import { gone } from "../../model/errors.ts";
-import type { AdapterInput, DataNode } from "../../plugin/index.ts";
+import { type AdapterInput, type DataNode, memberAt } from "../../plugin/index.ts";
+import { checkpoint } from "../workers/progress.ts";
 
 export type OpenInput = Omit<AdapterInput, "openAs">;
 export type Open = (input: OpenInput) => Promise<DataNode>;
+
+export const isHdf5 = (mediaType: string) => /^application\/x-(hdf5?|nexus)$/.test(mediaType);
 
 export function datasetOf({ parameters: { dataset } }: OpenInput): string {
   return Array.isArray(dataset) ? dataset.join("/") : typeof dataset === "string" ? dataset : "";
@@ -12,27 +15,16 @@ export function datasetOf({ parameters: { dataset } }: OpenInput): string {
 /** What the adapter makes of the files or, with the parameter `dataset`, the member at that path. */
 export async function openFiles(open: Open, input: OpenInput): Promise<DataNode> {
   const path = datasetOf(input);
-  let node: DataNode | undefined = await open(input);
-  for (const key of path.split("/").filter(Boolean)) {
-    node = node.family === "container" ? await node.get(key) : undefined;
-    if (!node) throw gone(`${basename(input.path)} has no dataset ${path}.`);
-  }
-  return node;
+  const node = await memberAt(await open(input), path);
+  if (node) return node;
+  throw gone(`${basename(input.path)} has no dataset ${path}.`);
 }
 
-/** Opens one of the files, for only as long as `use` runs. */
-export async function withFile<Result>(
-  open: Open,
-  input: OpenInput,
-  listedPath: string,
-  use: (node: DataNode) => Result | Promise<Result>,
-): Promise<Result> {
-  const path = input.files.confine(listedPath);
-  const releases: (() => void)[] = [];
-  try {
-    const onClose = (release: () => void) => void releases.push(release);
-    return await use(await openFiles(open, { ...input, path, paths: [path], memo: undefined, remember() {}, onClose }));
-  } finally {
-    for (const release of releases.toReversed()) release();
-  }
+/** Each file that is taken up counts as progress, so that a long list of them does not look like a hang. */
+export function withCheckpoints(input: OpenInput): OpenInput {
+  const confine = (path: string) => {
+    checkpoint();
+    return input.files.confine(path);
+  };
+  return { ...input, files: { ...input.files, confine } };
 }

@@ -1,10 +1,11 @@
 import { BeamtileError, unreadable } from "../../model/errors.ts";
 import type { AnyNode, DataNode } from "../../plugin/index.ts";
 import type { Declaration } from "../target.ts";
-import { type Open, type OpenInput, openFiles } from "./files.ts";
+import { type Open, type OpenInput, openFiles, withCheckpoints } from "./files.ts";
 
 /** Files that a client registered, fitted to the structure that it declared. */
-export async function openRegistered(open: Open, input: OpenInput, declared: Declaration): Promise<AnyNode> {
+export async function openRegistered(open: Open, given: OpenInput, declared: Declaration): Promise<AnyNode> {
+  const input = withCheckpoints(given);
   const { family } = declared;
   const structure = JSON.parse(declared.structure);
   if (input.paths.length === 0 && !(family === "array" && structure.shape.includes(0))) {

@@ -1,12 +1,12 @@
 import { unzipSync } from "fflate";
 import { bufferNamesOf, checkBuffers, type Form, listBoundsOf, primitiveOf } from "../../model/awkward.ts";
 import { type ScalarType, sizeOf } from "../../model/dtype.ts";
+import { encodeNumbers } from "../../model/encode-numbers.ts";
 import { badRequest, invalid, isBeamtileError, messageOf } from "../../model/errors.ts";
 import { parseJson } from "../../model/json-parse.ts";
 import { type RaggedRows, RaggedSlicer } from "../../model/ragged.ts";
 import type { AwkwardStructure, RaggedStructure } from "../../model/structure.ts";
 import { raggedZip } from "../../serializers/awkward/zip.ts";
-import { encodeNumbers } from "../replies/encode-numbers.ts";
 
 const MAX_UNPACKED_BYTES = 2 ** 30;
 const MAX_LISTS = 2 ** 26;

@@ -240,3 +240,54 @@ test("external resources are read where they lie, and only inside the served fol
     await expect(readArray(await open([2, 3], documents))).rejects.toThrow(reason);
   }
 });
+
+test("CSV resources are read by their parameters, with the events' lines following on", async () => {
+  const folder = temporaryFolder({
+    "a.csv": "x;y\n0;1\n2;3\n4;5\n6;7\n",
+    "b.csv": "x;y\n8;9\n10;11\n",
+    "bad.csv": "x;y\n1;2\n3;four\n",
+  });
+  const open = (dataKey, files, more) => {
+    const documents = Object.entries(files).flatMap(([uri, stop]) => [
+      [
+        "stream_resource",
+        {
+          uid: uri,
+          uri,
+          data_key: "v",
+          mimetype: "text/csv;header=absent",
+          parameters: { sep: ";", skiprows: 1, ...more },
+        },
+      ],
+      ["stream_datum", { stream_resource: uri, descriptor: "r-d", indices: { start: 0, stop } }],
+    ]);
+    const path = join(folder, "a.jsonl");
+    writeFileSync(
+      path,
+      lines([start(), descriptor({ v: { dtype: "array", external: "STREAM:", ...dataKey } }), ...documents]),
+    );
+    return openWith(bluesky, path).then((run) => nodeAt(run, "primary/v"));
+  };
+  const [pairs, both] = [
+    { shape: [2, 2], dtype_numpy: "<i2" },
+    { "a.csv": 2, "b.csv": 1 },
+  ];
+  const cases = [
+    [open.bind(null, pairs, both), [6, 2], "<i2", [...Array(12).keys()]],
+    [open.bind(null, pairs, both, { join_method: "stack" }), [3, 2, 2], "<i2", [...Array(12).keys()]],
+    [open.bind(null, { shape: [1] }, { "a.csv": 3, "b.csv": 2 }, { usecols: [1] }), [5], "<f8", [1, 3, 5, 9, 11]],
+    [open.bind(null, { shape: [3, 2] }, { "b.csv": 1 }, { nrows: 3 }), [3, 2], "<f8", [8, 9, 10, 11, 0, 0]],
+  ];
+  for (const [opened, ...expected] of cases) {
+    const array = await opened();
+    expect([array.shape, dtypeString(array.dtype), await valuesOf(array)]).toEqual(expected);
+  }
+  const fields = [
+    ["x", "|u1"],
+    ["y", "|S2"],
+  ];
+  const records = await open({ shape: [2], dtype_numpy: fields }, { "b.csv": 1 });
+  expect([records.shape, Buffer.from(await readArray(records)).toString()]).toEqual([[2], "\x089\0\x0a11"]);
+  await expect(readArray(await open(pairs, { "bad.csv": 1 }))).rejects.toThrow(/bad.csv .*"four" is not a number/);
+  await expect(readArray(await open(pairs, { "b.csv": 2 }))).rejects.toThrow(/2 frames, but the run names 4/);
+});

@@ -1,8 +1,8 @@
-import { type Box, product, stridesOf } from "../../model/box.ts";
-import { sizeOf } from "../../model/dtype.ts";
-import { unreadable } from "../../model/errors.ts";
-import type { Range } from "../../model/slice.ts";
-import type { ArrayNode } from "../../plugin/index.ts";
+import { type Box, product, stridesOf } from "../model/box.ts";
+import { sizeOf } from "../model/dtype.ts";
+import { unreadable } from "../model/errors.ts";
+import type { Range } from "../model/slice.ts";
+import type { ArrayNode } from "./nodes.ts";
 
 const ONLY: Range = { start: 0, count: 1, step: 1 };
 
@@ -10,7 +10,11 @@ const ONLY: Range = { start: 0, count: 1, step: 1 };
  * Reads an array's items, in C order, as an array of another shape. If that only splits the first axis, the source
  * may also be longer, or shorter: reading past its end throws `shortage`.
  */
-export function reshaped(source: ArrayNode, shape: number[], shortage: () => Error): ArrayNode["read"] {
+export function reshapedReader(
+  source: ArrayNode,
+  shape: number[],
+  shortage = () => misfit(source, shape),
+): ArrayNode["read"] {
   // Axes of length 1 do not affect the order. The first stays, since it is the one that grows.
   const axesOf = (lengths: number[]) => [...lengths.keys()].filter((axis) => axis === 0 || lengths[axis] !== 1);
   const [sourceAxes, axes] = [axesOf(source.shape), axesOf(shape)];
@@ -24,11 +28,7 @@ export function reshaped(source: ArrayNode, shape: number[], shortage: () => Err
     number[],
   ];
   const isGrowable = fromLead.length === 1 && (toLead.length === 1 || shared > 0);
-  if (!isGrowable && sizeOf(from) !== sizeOf(to)) {
-    throw unreadable(
-      `The array was registered with the shape [${shape.join(", ")}], which does not fit the [${source.shape.join(", ")}] in its files.`,
-    );
-  }
+  if (!isGrowable && sizeOf(from) !== sizeOf(to)) throw misfit(source, shape);
   const [fromStrides, toStrides] = [stridesOf(fromLead, 1), stridesOf(toLead, 1)];
   const rowLength = fromLead.at(-1) as number;
 
@@ -63,4 +63,10 @@ export function reshaped(source: ArrayNode, shape: number[], shortage: () => Err
       }
     }
   };
+}
+
+function misfit(source: ArrayNode, shape: number[]): Error {
+  return unreadable(
+    `The array should have the shape [${shape.join(", ")}], which does not fit the [${source.shape.join(", ")}] in its files.`,
+  );
 }

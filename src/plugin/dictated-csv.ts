@@ -1,14 +1,13 @@
-import { readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
-import { type DataType, dtypeString, isRecordType, type ScalarType } from "../../model/dtype.ts";
-import { invalid, unreadable } from "../../model/errors.ts";
-import type { Json, JsonObject } from "../../model/json.ts";
-import type { ArrayStructure } from "../../model/structure.ts";
-import { encodeTextItems } from "../../model/text.ts";
-import { type ArrayNode, array } from "../../plugin/index.ts";
-import { encodeNumbers } from "../replies/encode-numbers.ts";
-import { checkpoint } from "../workers/progress.ts";
-import type { OpenInput } from "./files.ts";
+import { type DataType, dtypeString, isRecordType, type ScalarType } from "../model/dtype.ts";
+import { encodeNumbers } from "../model/encode-numbers.ts";
+import { invalid, unreadable } from "../model/errors.ts";
+import type { Json, JsonObject } from "../model/json.ts";
+import { encodeTextItems } from "../model/text.ts";
+import type { AdapterInput } from "./adapter.ts";
+import { array } from "./arrays.ts";
+import { OpenFile } from "./files.ts";
+import type { ArrayNode } from "./nodes.ts";
 
 // The adapter for text finds a file's layout by itself. Here a client has dictated it, in the terms of pandas' read_csv.
 
@@ -22,21 +21,27 @@ const WORDS: Record<string, number | boolean> = {
 };
 const NOT_A_NUMBER = /^(|nan|na|n\/a|null|none)$/i;
 
+type CsvInput = Pick<AdapterInput, "paths" | "files" | "parameters">;
+
 /** The cells of every file in turn. `header` is the row of names, unless the parameters say otherwise. */
-export function csvRows(
-  { paths, files, parameters }: Pick<OpenInput, "paths" | "files" | "parameters">,
-  header: Json,
-): string[][] {
+export function csvRows({ paths, files, parameters }: CsvInput, header: Json): string[][] {
+  const encoding =
+    typeof parameters.encoding === "string" ? parameters.encoding.replace(/-sig$|(?<=latin)[-_]/, "") : "utf-8";
   let bytes = 0;
-  return paths.flatMap((listed) => {
-    checkpoint();
-    const path = files.confine(listed);
-    bytes += statSync(path).size;
-    if (bytes > MAX_TEXT_BYTES)
-      throw unreadable(`Text that is registered with a layout may hold at most ${MAX_TEXT_BYTES} bytes.`);
-    const encoding =
-      typeof parameters.encoding === "string" ? parameters.encoding.replace(/-sig$|(?<=latin)[-_]/, "") : "utf-8";
-    return rowsOf(new TextDecoder(encoding).decode(readFileSync(path)), { header, ...parameters }, basename(path));
+  return paths.flatMap((path) => {
+    const file = new OpenFile(files.confine(path));
+    try {
+      bytes += file.size;
+      if (bytes > MAX_TEXT_BYTES)
+        throw unreadable(`Text whose layout is given may hold at most ${MAX_TEXT_BYTES} bytes.`);
+      return rowsOf(
+        new TextDecoder(encoding).decode(file.read(0, file.size)),
+        { header, ...parameters },
+        basename(path),
+      );
+    } finally {
+      file.close();
+    }
   });
 }
 
@@ -92,8 +97,11 @@ export function parseCell(cell: string): number | bigint | boolean {
   return value;
 }
 
-/** A row of the array for each line: numbers or text side by side, or one record. */
-export function csvArray(input: OpenInput, { data_type: dtype, shape }: ArrayStructure): ArrayNode {
+/**
+ * A row of the array for each line: numbers or text side by side, or one record. With the parameter `nrows`, rows that
+ * the files lack are zeros, up to `maxRows`.
+ */
+export function csvArray(input: CsvInput, dtype: DataType, maxRows: number): ArrayNode {
   const wanted = typeof input.parameters.nrows === "number" ? input.parameters.nrows : undefined;
   const rows = csvRows(input, null).slice(0, wanted);
   const types: DataType[] = isRecordType(dtype)
@@ -103,8 +111,7 @@ export function csvArray(input: OpenInput, { data_type: dtype, shape }: ArrayStr
   if (uneven >= 0)
     throw unreadable(`Row ${uneven + 1} has ${rows[uneven]?.length} cells, where ${types.length} belong.`);
   const rowBytes = types.reduce((sum, type) => sum + type.itemsize, 0);
-  // With `nrows`, the client asks for missing rows to be zeros.
-  const length = Math.max(rows.length, Math.min(wanted ?? 0, shape[0] ?? 0));
+  const length = Math.max(rows.length, Math.min(wanted ?? 0, maxRows));
   const bytes = new Uint8Array(length * rowBytes);
   let offset = 0;
   for (const [column, type] of types.entries()) {

@@ -1,7 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { array, readArray } from "../../src/plugin/index.ts";
-import { reshaped } from "../../src/reading/registered/reshape.ts";
+import { array, readArray, reshapedReader } from "../../src/plugin/index.ts";
 
 const product = (lengths) => lengths.reduce((size, length) => size * length, 1);
 
@@ -31,7 +30,7 @@ test("any box of a reshaped array has the items at those places in C order", () 
         Uint32Array.from({ length: product(from) }, (_, at) => at),
         { shape: from },
       );
-      const read = reshaped(source, to, () => new Error("short"));
+      const read = reshapedReader(source, to);
       const places = box.reduce(
         (outer, { start, count, step }, axis) =>
           outer.flatMap((at) => Array.from({ length: count }, (_, n) => at * to[axis] + start + n * step)),

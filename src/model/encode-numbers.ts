@@ -1,6 +1,6 @@
-import { dtypeString, type ScalarType, swapToLittleEndian } from "../../model/dtype.ts";
-import { invalid } from "../../model/errors.ts";
-import { hasTypedArray, typedArrayOf } from "../../model/typed-arrays.ts";
+import { dtypeString, type ScalarType, swapToLittleEndian } from "./dtype.ts";
+import { invalid } from "./errors.ts";
+import { hasTypedArray, typedArrayOf } from "./typed-arrays.ts";
 
 /** Numbers or booleans as items of `dtype`. A float is rounded to the type's precision, but an integer must fit. */
 export function encodeNumbers(values: ArrayLike<unknown>, dtype: ScalarType): Uint8Array {
