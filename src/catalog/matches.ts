@@ -144,6 +144,10 @@ async function compile(session: Session, scope: SQL, condition: Condition): Prom
       if (values.length === 1) return onTerms(field, sql`value = ${values[0]}`, true);
       return onTerms(field, sql`value in (${session.listOf(values, "text")})`, isSingleValued(field));
     }
+    case "others": {
+      const { field, values } = condition;
+      return onTerms(field, sql`value not in (${session.listOf(values, "text")})`, isSingleValued(field));
+    }
     case "range": {
       const { field, low, high } = condition;
       return onTerms(field, sql`value >= ${low} and value < ${high}`, isSingleValued(field));

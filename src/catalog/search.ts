@@ -9,7 +9,7 @@ import {
   type PageRequest,
   type Position,
 } from "../model/search.ts";
-import { LOWEST } from "../model/term-values.ts";
+import { HIGHEST, LOWEST } from "../model/term-values.ts";
 import { prepared, type Session } from "./database.ts";
 import { countMatches, countRows, findMatches, isSparse, type Matches } from "./matches.ts";
 import { type Node, nodesById } from "./nodes.ts";
@@ -42,10 +42,18 @@ export async function searchNodes(
   if (page.limit === 0 || count === 0) return { entries: [], count, next: undefined };
 
   const listing = { session, matches, order, after };
+  const isIndexed =
+    order.fields.length > 0 && filter.depth === 1 && count > MOST_TO_SORT && !(sight && isSparse(count, container));
+  const wanted = page.offset + page.limit + 1;
   const rows =
-    order.fields.length === 1 && filter.depth === 1 && count > MOST_TO_SORT && !(sight && isSparse(count, container))
-      ? (await walkIndex(listing, container, page.offset + page.limit + 1)).slice(page.offset)
-      : await sortMatches(listing, page.offset, page.limit + 1);
+    isIndexed && order.fields.length === 1
+      ? (await walkIndex(listing, container, wanted)).slice(page.offset)
+      : await sortMatches(
+          listing,
+          isIndexed ? await contenders(listing, container, wanted) : matches.rows,
+          page.offset,
+          page.limit + 1,
+        );
   const taken = rows.slice(0, page.limit);
   const last = rows.length > page.limit ? taken.at(-1) : undefined;
   return {
@@ -63,12 +71,12 @@ export async function searchNodes(
 const directionOf = (direction: 1 | -1) => sql.raw(direction > 0 ? "asc" : "desc");
 const beyond = (direction: 1 | -1) => sql.raw(direction > 0 ? ">" : "<");
 
-function sortMatches({ session, matches, order, after }: Listing, offset: number, limit: number): Promise<Row[]> {
+function sortMatches({ session, order, after }: Listing, rows: SQL, offset: number, limit: number): Promise<Row[]> {
   const values = order.fields.map(
     ({ field, lacking }, at) => sql`, coalesce(
       (select value from terms where node_id = candidate.node_id and field = ${field}), ${lacking}) as ${sql.raw(`value${at}`)}`,
   );
-  return pageOf(session, sql`select candidate.node_id${sql.join(values)} ${matches.rows}`, order, after, offset, limit);
+  return pageOf(session, sql`select candidate.node_id${sql.join(values)} ${rows}`, order, after, offset, limit);
 }
 
 function pageOf(session: Session, rows: SQL, order: Order, after: Position | undefined, offset: number, limit: number) {
@@ -109,6 +117,19 @@ async function walkIndex({ session, matches, order, after }: Listing, container:
   const [first, second] = areLackingFirst ? [lacking, having] : [having, lacking];
   const rows = await first(limit);
   return rows.length < limit ? [...rows, ...(await second(limit - rows.length))] : rows;
+}
+
+/** The matches that can be among the next `wanted`, judged by the first of several sort fields. */
+async function contenders({ session, matches, order, after }: Listing, container: Node, wanted: number): Promise<SQL> {
+  const { field, direction } = order.fields[0] as Order["fields"][number];
+  if (!(await allHave(session, container, field))) return matches.rows;
+  const all = sql`from terms as candidate where ${matches.scope} and field = ${field} and ${matches.test}`;
+  const start = after?.values[0];
+  const [edge] = await session.query<{ value: string }>(sql`
+    select value ${all} and ${start === undefined ? sql`true` : sql`value ${beyond(direction)} ${start}`}
+    order by value ${directionOf(direction)} limit 1 offset ${wanted}`);
+  const [low = LOWEST, high = HIGHEST] = direction > 0 ? [start, edge?.value] : [edge?.value, start];
+  return sql`${all} and value >= ${low} and value <= ${high}`;
 }
 
 const completeFields = prepared(() => new LRUCache<string, boolean>({ max: 1000 }));

@@ -15,6 +15,7 @@ const MAX_KEPT_BYTES = 64 * 1024 * 1024;
  */
 export class WriteAheadLog implements Journal {
   private file: number | undefined;
+  private syncing: Promise<void> | undefined;
   private fault: string | undefined;
   private readonly takeSnapshot: Sqlite.Statement;
   private readonly measure: Sqlite.Statement<[], { log: number }>;
@@ -39,10 +40,15 @@ export class WriteAheadLog implements Journal {
     try {
       this.takeSnapshot.get();
       this.writer.exec("commit");
-      await sync(this.file).catch((error) => this.giveUp(error));
+      this.syncing = sync(this.file).catch((error) => this.giveUp(error));
+      await this.syncing;
     } finally {
       this.reader.exec("commit");
     }
+  }
+
+  async synced(): Promise<void> {
+    await this.syncing?.catch(() => {});
   }
 
   tidy(): void {

@@ -10,35 +10,47 @@ import { type Insertion, insertionOf, type NewRow } from "./inserts.ts";
 import { refuseForeign } from "./migrate.ts";
 import { sqliteKit } from "./schema/kit.ts";
 import { defineTables } from "./schema/tables.ts";
-import { CommitQueue, type Journal } from "./sqlite-commits.ts";
+import { CommitQueue } from "./sqlite-commits.ts";
 import { sqliteElection } from "./sqlite-election.ts";
 import { WriteAheadLog } from "./sqlite-log.ts";
+import { LongReads } from "./sqlite-long-reads.ts";
 
 const tables = defineTables(sqliteKit);
 const dialect = new SQLiteSyncDialect();
 const BUSY_TIMEOUT_MS = 30_000;
 
 export function openSqlite(path: string): Database {
-  const inMemory = path === ":memory:";
-  if (!inMemory) mkdirSync(dirname(path), { recursive: true });
-  if (!inMemory && existsSync(path)) refuseForeignFile(path);
+  if (path === ":memory:") return openInMemory();
+  mkdirSync(dirname(path), { recursive: true });
+  if (existsSync(path)) refuseForeignFile(path);
   const writer = connect(path);
   // A connection of its own keeps readers from seeing a transaction that is still open.
-  const reader = inMemory ? writer : connect(path);
-  const commits = new CommitQueue(
-    writer,
-    sessionOn(writer),
-    inMemory ? unkept(writer) : new WriteAheadLog(writer, reader),
-  );
+  const reader = connect(path);
+  const log = new WriteAheadLog(writer, reader);
+  const commits = new CommitQueue(writer, sessionOn(writer), log);
+  const longReads = new LongReads(path, () => log.synced());
   return {
-    reader: sessionOn(reader),
+    reader: sessionOn(reader, longReads),
     election: sqliteElection(path),
     transaction: (work) => commits.add(work),
     async close() {
       await commits.close();
+      await longReads.close();
       reader.close();
       writer.close();
     },
+  };
+}
+
+function openInMemory(): Database {
+  const connection = connect(":memory:");
+  const journal = { commit: async () => void connection.exec("commit"), tidy() {}, close() {} };
+  const commits = new CommitQueue(connection, sessionOn(connection), journal);
+  return {
+    reader: sessionOn(connection),
+    election: sqliteElection(":memory:"),
+    transaction: (work) => commits.add(work),
+    close: () => commits.close().then(() => void connection.close()),
   };
 }
 
@@ -72,11 +84,7 @@ function connect(path: string): Sqlite.Database {
   return connection;
 }
 
-function unkept(connection: Sqlite.Database): Journal {
-  return { commit: async () => void connection.exec("commit"), tidy() {}, close() {} };
-}
-
-function sessionOn(connection: Sqlite.Database): Session {
+function sessionOn(connection: Sqlite.Database, longReads?: LongReads): Session {
   const statements = new LRUCache<string, Sqlite.Statement>({
     max: 200,
     memoMethod: (text) => connection.prepare(text),
@@ -101,9 +109,12 @@ function sessionOn(connection: Sqlite.Database): Session {
     async query<Row>(statement: Parameters<Session["query"]>[0]) {
       const { sql: text, params } = dialect.sqlToQuery(statement);
       const compiled = statements.memo(text);
-      if (compiled.reader) return compiled.all(params) as Row[];
-      compiled.run(params);
-      return [];
+      if (!compiled.reader) {
+        compiled.run(params);
+        return [];
+      }
+      const readHere = () => compiled.all(params);
+      return (longReads ? await longReads.read({ text, params }, readHere) : readHere()) as Row[];
     },
     async change(statement) {
       const { sql: text, params } = dialect.sqlToQuery(statement);

@@ -16,7 +16,8 @@ export interface RangeCondition {
 
 /** A query in terms of terms. The catalog turns it into SQL and files evaluate it in memory, so both agree. */
 export type Condition =
-  | { kind: "values"; field: string; values: string[] }
+  /** A term of the field has one of these values or, for "others", a value that is none of them. */
+  | { kind: "values" | "others"; field: string; values: string[] }
   | RangeCondition
   /** `part` is given if the test is no more than that the text holds it. */
   | { kind: "text"; field: string; test(text: string): boolean; part?: string | undefined }
@@ -43,15 +44,20 @@ export async function conditionsOf(queries: readonly Query[]): Promise<Condition
   return conditions;
 }
 
+const encodeEach = (values: readonly Json[]) => [...new Set(values.map(encodeValue))];
 const oneOf = (field: string, values: readonly Json[]): Condition => ({
   kind: "values",
   field,
-  values: [...new Set(values.map(encodeValue))],
+  values: encodeEach(values),
 });
 const present = (field: string): Condition => ({ kind: "range", field, low: "", high: AFTER_ALL });
 const not = (condition: Condition): Condition => ({ kind: "not", condition });
 const all = (...conditions: Condition[]): Condition => ({ kind: "all", conditions });
-const noneOf = (field: string, values: readonly Json[]) => all(present(field), not(oneOf(field, values)));
+const noneOf = (field: string, values: readonly Json[]): Condition => ({
+  kind: "others",
+  field,
+  values: encodeEach(values),
+});
 
 async function conditionOf(query: Query): Promise<Condition> {
   switch (query.type) {

@@ -23,6 +23,8 @@ function holds(condition: Condition, terms: Term[], values: Map<string, Json>): 
   switch (condition.kind) {
     case "values":
       return terms.some(({ field, value }) => field === condition.field && condition.values.includes(value));
+    case "others":
+      return terms.some(({ field, value }) => field === condition.field && !condition.values.includes(value));
     case "range":
       return terms.some(
         ({ field, value }) =>

@@ -20,6 +20,7 @@ const SEARCHES = {
   "the last page": { sort: "-" },
   "a sorted page": { sort: "-number" },
   "a page sorted by what few have": { sort: "-rare" },
+  "a page sorted by two fields": { sort: "name,-number" },
   equality: { queries: [{ type: "eq", key: "number", value: 77 }] },
   "a range": { queries: [newest] },
   "a word": { queries: [{ type: "fulltext", text: "batch7" }] },

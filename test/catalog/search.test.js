@@ -139,6 +139,11 @@ describe.each(DATABASES)("on %s", (database) => {
       "group,value",
       (a, b) => a.metadata.group - b.metadata.group || (a.metadata.value ?? 99) - (b.metadata.value ?? 99),
     ],
+    [
+      "value,group",
+      (a, b) => (a.metadata.value ?? 99) - (b.metadata.value ?? 99) || a.metadata.group - b.metadata.group,
+    ],
+    ["id,group", (a, b) => (a.key < b.key ? -1 : 1)],
     ["", () => 0],
   ])("pages sorted by '%s' visit each node once, in either direction", async (fields, comparison) => {
     const ascending = many.toSorted(comparison).map(({ key }) => key);
