@@ -6,6 +6,7 @@ import {
   decodeTextItem,
   encodeTextItems,
   entriesOf,
+  isBeamtileError,
   type Json,
   type JsonObject,
   type Member,
@@ -45,9 +46,22 @@ interface Scope {
   lineage: string[];
 }
 
-export function openNetcdf4(input: AdapterInput): ContainerNode {
+export async function openNetcdf4(input: AdapterInput): Promise<ContainerNode> {
   const files = new FileSet(input);
+  await requireReachable(files);
   return groupNode(files, files.root, { dimensions: [], lineage: [] });
+}
+
+/** A dataset is read whole, so a variable whose values lie outside the readable folders refuses the file, as in Tiled. */
+async function requireReachable(files: FileSet): Promise<void> {
+  for (const link of linksOf(files.root).values()) {
+    const object = files.follow(files.root, link);
+    const dataset = object.isDataset ? describeDataset(object) : undefined;
+    if (dataset?.layout.kind !== "virtual" && dataset?.layout.kind !== "external") continue;
+    await datasetArray(files, dataset).catch((error) => {
+      if (isBeamtileError(error) && error.code === "gone") throw error;
+    });
+  }
 }
 
 function groupNode(files: FileSet, group: Hdf5Object, outer: Scope): ContainerNode {

@@ -105,7 +105,7 @@ async function prepareTop(
     const found = createMountNode ? await containerAt(transaction, keys) : await nodeAt(transaction, keys);
     if (!found || found.sourceVersion > 0 || found.isMirror) {
       throw invalid(
-        `The catalog has no container /${keys.join("/")} to mount. Set create_mount_nodes_if_not_exist to make it.`,
+        `The mount node /${keys.join("/")} was not found in the database. Set create_mount_nodes_if_not_exist to make it.`,
       );
     }
     const top = await lockNode(transaction, found);

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { sql } from "drizzle-orm";
 import type { SourceWrite } from "../catalog/data-writes.ts";
 import { lockNode, type NodeData, replaceData } from "../catalog/mutations.ts";
@@ -17,6 +18,7 @@ import type { Place } from "../tree/tree.ts";
 import { APPENDABLE_MEDIA_TYPES } from "./plans/tables.ts";
 import { storedChunkShape, zarrFiles } from "./plans/zarr.ts";
 import type { SourceRequest } from "./requests.ts";
+import { checkSqlNames } from "./sql-names.ts";
 import type { StoredFile } from "./storage/store.ts";
 import type { Storages } from "./storages.ts";
 
@@ -58,7 +60,7 @@ export class Sources {
         `The server cannot write this ${family} as ${mediaType ?? "data"}. ${choice}`,
       );
     }
-    checkTableName(request);
+    checkSqlNames(request);
     const { files, ...state } = emptyStorageOf(family, structure);
     const source = { ...columnsOf(request, mediaType), state: JSON.stringify({ ...state, isBlank: true }) };
     return uploads.create(files, (assets) => commit({ family, structure, source: { ...source, assets } }));
@@ -166,8 +168,9 @@ export class Sources {
     const { structure } = await this.pool
       .run("describe", [view?.files.guard(view, target) ?? target])
       .catch((error) => {
-        // As in Tiled, a group may be registered before it is there. Reading it says what is wrong.
-        if (!request.parameters.dataset || !isBeamtileError(error) || error.code !== "gone") throw error;
+        // As in Tiled, a group may be registered before it is there, and a file with broken links. Reading says what is wrong.
+        const isAllowed = request.parameters.dataset || existsSync(paths[0] ?? "");
+        if (!isAllowed || !isBeamtileError(error) || error.code !== "gone") throw error;
         return { structure: '{"contents":null,"count":0}' };
       });
     return { family, structure: JSON.parse(structure), source };
@@ -187,12 +190,6 @@ function requireDeclared(source: Source): Source {
     "not-allowed",
     "This node was indexed, so its data source follows its files and cannot be changed.",
   );
-}
-
-/** The name is only kept, since no SQL table is made. Tiled's rule for it holds, so that scripts work with both. */
-function checkTableName({ parameters: { table_name: name = null } }: SourceRequest): void {
-  if (name === null || (typeof name === "string" && /^[a-z][a-z0-9_]{0,62}$/.test(name))) return;
-  throw invalid("table_name must be up to 63 lower-case letters, digits and underscores, with a letter first.");
 }
 
 function columnsOf({ management, parameters, properties }: SourceRequest, mediaType: string) {

@@ -109,7 +109,7 @@ describe.each(DATABASES)("mount nodes on %s", (database) => {
 
     const inter = { catalog, path: "inter", mountNode: "2024/inter", writable: temporaryFolder() };
     const loq = { catalog, path: "sans/loq", mountNode: "2025/loq" };
-    await expect(serve({ trees: [inter, loq] })).rejects.toThrow("no container /2025/loq to mount");
+    await expect(serve({ trees: [inter, loq] })).rejects.toThrow("/2025/loq was not found");
     await expect(serve({ trees: [inter, { catalog }] })).rejects.toThrow("overlap in one database");
 
     const server = await serve({ trees: [inter, { ...loq, createMountNode: true }] });

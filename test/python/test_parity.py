@@ -19,6 +19,7 @@ from tiled.structures.array import ArrayStructure
 from tiled.structures.awkward import AwkwardStructure
 from tiled.structures.bytes import BytesStructure
 from tiled.structures.data_source import Asset, DataSource, Management
+from tiled.structures.table import TableStructure
 
 URL, READABLE = os.environ["BEAMTILE_URL"], Path(os.environ["READABLE"])
 HDF5 = "application/x-hdf5"
@@ -115,6 +116,19 @@ def test_a_table_name_follows_tileds_rule(root):
     root.create_appendable_table(schema, table_name="readings_2")
     with pytest.raises(ClientError, match="422: table_name"):
         root.create_appendable_table(schema, table_name="Readings-2")
+    with pytest.raises(ClientError, match="422: table_name"):
+        root.create_appendable_table(schema, table_name="order")
+
+
+@pytest.mark.parametrize("name", ["2theta", "x" * 64, "it's"])
+def test_only_an_sql_table_refuses_the_column_names_that_tiled_does(root, name):
+    rows = pyarrow.table({name: [1]})
+    with pytest.raises(ClientError, match="422.*cannot name a column"):
+        root.create_appendable_table(rows.schema)
+    structure = TableStructure.from_schema(rows.schema)
+    table = root.new("table", [DataSource("table", structure, mimetype="application/vnd.apache.arrow.file")])
+    table.append_partition(0, rows)
+    assert table.read()[name].tolist() == [1]
 
 
 def coding_of(action):
@@ -138,3 +152,25 @@ def test_what_is_cheap_to_compress_is_compressed(root, tmp_path):
     file = register(root, "bytes", "text/plain", [READABLE / "log.txt"], BytesStructure())
     coding, (path,) = coding_of(lambda: file.raw_export(tmp_path))
     assert (coding, Path(path).read_bytes()) == ("zstd", b"line\n" * 40_000)
+
+
+@pytest.mark.parametrize("kind", ["link", "virtual", "raw"])
+def test_a_netcdf_file_that_leads_outside_is_registered_but_not_served(root, tmp_path, kind):
+    outside, path = str(tmp_path / "outside.h5"), READABLE / f"{kind}.nc"
+    with h5py.File(outside, "w") as file:
+        file["v"] = [1, 2]
+    with h5py.File(path, "w") as file:
+        file["own"] = [3, 4]
+        if kind == "link":
+            file["v"] = h5py.ExternalLink(outside, "v")
+        elif kind == "raw":
+            file.create_dataset("v", (2,), "u1", external=[(outside, 0, 2)])
+        else:
+            layout = h5py.VirtualLayout((2,), "i8")
+            layout[:] = h5py.VirtualSource(outside, "v", (2,))
+            file.create_virtual_dataset("v", layout)
+    asset = Asset(path.as_uri(), is_directory=False, parameter="data_uri")
+    source = DataSource("container", None, mimetype="application/x-netcdf", assets=[asset], management="external")
+    node = root.new("container", [source])
+    reply = root.context.http_client.get(node.uri.replace("/metadata/", "/array/full/") + "/own")
+    assert reply.status_code == 410
