@@ -2,7 +2,7 @@ import { decodeText, type Json, messageOf, parseJson } from "beamtile/plugin";
 import { faultAt, LF } from "../text/lines.ts";
 import { readBytes, type Span, type TextSource } from "../text/source.ts";
 
-export const MAX_RECORD_BYTES = 64 * 1024 * 1024;
+const MAX_RECORD_BYTES = 64 * 1024 * 1024;
 const WINDOW_BYTES = 256 * 1024;
 
 const [QUOTE, COMMA, BACKSLASH, SPACE] = [0x22, 0x2c, 0x5c, 0x20];

@@ -11,6 +11,7 @@ import {
   sizeOf,
   unreadable,
 } from "beamtile/plugin";
+import { isShape } from "../decoding/shape.ts";
 
 /** A run of bytes in a stored item that belongs to its fields. */
 type Span = [offset: number, length: number];
@@ -23,10 +24,6 @@ export interface StoredType {
 }
 
 const MAX_SPANS = 100_000;
-
-export function isShape(value: unknown): value is number[] {
-  return Array.isArray(value) && value.every((length) => Number.isSafeInteger(length) && length >= 0);
-}
 
 /** From `dtype.descr`, as NPY headers and Zarr v2 metadata give it. */
 export function storedTypeOf(descr: unknown): StoredType {

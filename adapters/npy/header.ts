@@ -1,7 +1,8 @@
 import { type Awaitable, type Layout, sizeOf, stridesOf, unreadable } from "beamtile/plugin";
 import { bufferOf } from "../decoding/bytes.ts";
+import { isShape } from "../decoding/shape.ts";
 import { parseLiteral } from "../text/literal.ts";
-import { isShape, type StoredType, storedTypeOf } from "./descr.ts";
+import { type StoredType, storedTypeOf } from "./descr.ts";
 
 export interface NpyHeader {
   type: StoredType;

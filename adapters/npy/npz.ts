@@ -12,11 +12,11 @@ import {
 } from "beamtile/plugin";
 import { decodeOnce } from "../decoding/cache.ts";
 import { checkDecodedSize, MAX_CHUNK_BYTES } from "../decoding/limits.ts";
+import { Inflater } from "../zip/inflater.ts";
+import { dataOffsetOf, readZipMembers, type ZipMember } from "../zip/members.ts";
 import { withoutPadding } from "./descr.ts";
 import { readNpyHeader } from "./header.ts";
-import { Inflater } from "./inflater.ts";
 import { npyAt } from "./npy.ts";
-import { dataOffsetOf, readZipMembers, type ZipMember } from "./zip.ts";
 
 const STORED = 0;
 const DEFLATED = 8;

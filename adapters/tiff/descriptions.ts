@@ -1,5 +1,5 @@
 import { sizeOf } from "beamtile/plugin";
-import { isShape } from "../npy/descr.ts";
+import { isShape } from "../decoding/shape.ts";
 import { type Directory, textOf } from "./directory.ts";
 import type { PageShape } from "./page.ts";
 

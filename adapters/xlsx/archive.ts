@@ -2,8 +2,8 @@ import { posix } from "node:path";
 import { isBeamtileError, messageOf, type OpenFile, unreadable } from "beamtile/plugin";
 import { SaxesParser } from "saxes";
 import { checkDecodedSize } from "../decoding/limits.ts";
-import { Inflater } from "../npy/inflater.ts";
-import { dataOffsetOf, readZipMembers, type ZipMember } from "../npy/zip.ts";
+import { Inflater } from "../zip/inflater.ts";
+import { dataOffsetOf, readZipMembers, type ZipMember } from "../zip/members.ts";
 
 // The spreadsheet libraries inflate a whole workbook with no limit, so its parts are streamed here.
 

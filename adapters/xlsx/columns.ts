@@ -7,6 +7,7 @@ import {
   type Vector,
 } from "apache-arrow";
 import type { ColumnValues } from "beamtile/plugin";
+import { plainNumber } from "../columns/spellings.ts";
 import type { Cell } from "./cells.ts";
 import { TimeCell, type TimeKind } from "./times.ts";
 
@@ -14,13 +15,22 @@ const MISSING_WORDS = /^(na|n\/a|#n\/a|nan|null)$/i;
 /** With a leading zero, or more digits than a float holds, it is a label. */
 const NUMBER_AS_TEXT = /^[+-]?(((0|[1-9]\d{0,14})(\.\d*)?|\.\d+)(e[+-]?\d+)?|inf|infinity)$/i;
 
+/** `1,234` or `1.234`, whose mark may be decimal or for thousands. */
+const ONE_MARK = /^\D?\p{Nd}{1,3}[.,，．]\p{Nd}{3}$/u;
+
+/** Numbers that are pasted into a sheet keep their typography, and so stay text. */
+function plainText(cell: string): string {
+  const text = cell.trim();
+  return ONE_MARK.test(text) ? text.normalize("NFKC").replace(/^−/, "-") : plainNumber(text);
+}
+
 export function isMissing(cell: Cell | undefined): boolean {
   return cell == null || (typeof cell === "string" && MISSING_WORDS.test(cell.trim()));
 }
 
 export function kindOf(cell: Cell): "number" | "boolean" | "text" | TimeKind {
   if (cell instanceof TimeCell) return cell.kind;
-  if (typeof cell === "string") return NUMBER_AS_TEXT.test(cell.trim()) ? "number" : "text";
+  if (typeof cell === "string") return NUMBER_AS_TEXT.test(plainText(cell)) ? "number" : "text";
   return typeof cell === "boolean" ? "boolean" : "number";
 }
 
@@ -43,7 +53,7 @@ export function typedColumn(cells: (Cell | undefined)[]): ColumnValues {
 
 /** A cell cannot hold an infinity, so pandas writes one as the text "inf". */
 function numberIn(cell: Cell): number {
-  return Number(typeof cell === "string" ? cell.replace(/inf(inity)?/i, "Infinity") : cell);
+  return Number(typeof cell === "string" ? plainText(cell).replace(/inf(inity)?/i, "Infinity") : cell);
 }
 
 function timeColumn(kind: TimeKind, cells: Cell[]): Vector {

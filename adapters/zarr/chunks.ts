@@ -11,7 +11,7 @@ import {
 } from "beamtile/plugin";
 import { decodeOnce } from "../decoding/cache.ts";
 import { checkDecodedSize, MAX_CHUNK_BYTES } from "../decoding/limits.ts";
-import { isShape } from "../npy/descr.ts";
+import { isShape } from "../decoding/shape.ts";
 import { type Codec, damagedMetadata } from "./metadata.ts";
 import { shardingOf } from "./shard.ts";
 import { type ChunkSource, memorySource } from "./source.ts";

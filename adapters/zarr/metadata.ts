@@ -8,7 +8,8 @@ import {
   scalarType,
   unreadable,
 } from "beamtile/plugin";
-import { isShape, storedTypeOf } from "../npy/descr.ts";
+import { isShape } from "../decoding/shape.ts";
+import { storedTypeOf } from "../npy/descr.ts";
 
 export interface Codec {
   name: string;

@@ -1,7 +1,7 @@
 import { type JsonObject, sizeOf } from "beamtile/plugin";
 import * as zarrita from "zarrita";
 import { checkDecodedSize, MAX_CHUNK_BYTES } from "../decoding/limits.ts";
-import { isShape } from "../npy/descr.ts";
+import { isShape } from "../decoding/shape.ts";
 import { compressorStep } from "./compressors.ts";
 import { type Codec, codecsOf, damagedMetadata } from "./metadata.ts";
 import type { ChunkSource } from "./source.ts";

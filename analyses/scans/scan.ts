@@ -11,7 +11,7 @@ import { type Points, pointsOf } from "../../src/reduction/points.ts";
 import { readNumbers } from "../numbers.ts";
 
 /** The most points that an analysis takes from one scan. */
-export const MAX_POINTS = 2_000_000;
+const MAX_POINTS = 2_000_000;
 
 // A scan has a few members. Opening each of a large folder's, to look for a table, would take long.
 const MAX_MEMBERS_SEARCHED = 256;

@@ -1,6 +1,6 @@
 import { type Data, DataType, makeBuilder, type RecordBatch, type Schema } from "apache-arrow";
 import { unreadable } from "../model/errors.ts";
-import { batchOf } from "../reading/selecting/build-column.ts";
+import { batchOf } from "../reading/arrow/build-column.ts";
 
 /** Rows from a database or a text file, which have coarser types than the table had. */
 export function batchOfRows(schema: Schema, rows: unknown[][]): RecordBatch {

@@ -58,6 +58,7 @@ beforeAll(() => {
         "moved": [[], [None, None, *names], *([None, None, *row] for row in data)],
         "units": [names, ["1/Å", "counts", "counts"], *data],
         "as text": [names, ["1", " 2 ", "3"], ["4", 5, "6"]],
+        "pasted": [["signed", "grouped", "unsure"], ["−1.250", "1,250,000", "1,234"], ["１２.５", "1\\u202f200.5", "2,5"]],
         "bare": data,
         "one column": [["Counts today"], [], ["q"], [1], [4]],
         "numbered": [["q", 300, 310], *data],
@@ -98,6 +99,7 @@ test.each([
 
 test.each([
   ["bare", { column_1: [1n, 4n], column_2: [2n, 5n], column_3: [3n, 6n] }],
+  ["pasted", { signed: [-1.25, 12.5], grouped: [1250000, 1200.5], unsure: ["1,234", "2,5"] }],
   ["one column", { q: [1n, 4n] }],
   ["numbered", { q: [1n, 4n], 300: [2n, 5n], 310: [3n, 6n] }],
   ["mixed", { id: ["007", "008"], value: ["1", "high"], gap: [null, 2.5], sum: [null, null] }],

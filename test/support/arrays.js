@@ -53,7 +53,7 @@ export async function expectSameArray(node, { shape, dtype, bytes }) {
     await node.read(box, out);
     return expected.equals(out);
   });
-  await fc.assert(sameBox, { numRuns: 8 });
+  await fc.assert(sameBox, { numRuns: 16 });
 }
 
 /** Writes a changed copy of a file beside it, and returns the copy's path. */
@@ -73,9 +73,11 @@ export function expectRefusedWhenCut(adapter, path) {
 
 function boxesIn(shape) {
   const range = (length) =>
-    fc.tuple(fc.nat(length - 1), fc.nat(40), fc.integer({ min: 1, max: 4 })).map(([start, more, step]) => {
-      return { start, count: 1 + Math.min(more, Math.floor((length - 1 - start) / step)), step };
-    });
+    fc
+      .tuple(fc.nat(length - 1), fc.nat(Math.min(length, 2000)), fc.constantFrom(1, 1, 2, 3, 7))
+      .map(([start, more, step]) => {
+        return { start, count: 1 + Math.min(more, Math.floor((length - 1 - start) / step)), step };
+      });
   return fc.tuple(...shape.map(range));
 }
 

@@ -4,8 +4,8 @@ import { unreadable } from "../../model/errors.ts";
 import type { SparseStructure, TableStructure } from "../../model/structure.ts";
 import { csvRows, parseCell } from "../../plugin/dictated-csv.ts";
 import { columnNamesOf, pandasIndexOf, type SparseNode, type TableNode, table } from "../../plugin/index.ts";
-import { decodeSchema, sparseSchema } from "../arrow-schemas.ts";
-import { batchOf, conformBatch, coordinateColumn } from "../selecting/build-column.ts";
+import { batchOf, conformBatch, coordinateColumn } from "../arrow/build-column.ts";
+import { decodeSchema, sparseSchema } from "../arrow/schemas.ts";
 import { type Open, type OpenInput, openFiles } from "./files.ts";
 
 /** The parameters of pandas that choose among a text file's rows, or its columns by number. */

@@ -3,8 +3,8 @@ import type { RowSelection } from "../../model/row-selection.ts";
 import { type Range, resolvePythonSlice } from "../../model/slice.ts";
 import type { TableNode } from "../../plugin/nodes.ts";
 import { columnNamesOf, selectColumns } from "../../plugin/tables.ts";
+import { takeRows } from "../arrow/take-rows.ts";
 import { type RowFilter, rowFilter } from "./row-conditions.ts";
-import { takeRows } from "./take-rows.ts";
 
 export interface PickedRows {
   matches: number;

@@ -5,8 +5,8 @@ import { invalid } from "../../model/errors.ts";
 import type { Range } from "../../model/slice.ts";
 import type { SparseStructure } from "../../model/structure.ts";
 import { cellAt, columnNamesOf } from "../../plugin/index.ts";
-import { sparseSchema } from "../arrow-schemas.ts";
-import { batchOf, buildColumn, conformBatch, coordinateColumn } from "../selecting/build-column.ts";
+import { batchOf, buildColumn, conformBatch, coordinateColumn } from "../arrow/build-column.ts";
+import { sparseSchema } from "../arrow/schemas.ts";
 import { arrowFileOf, readArrowBody } from "./arrow-body.ts";
 
 /** The file of each block that is written, by its number in C order. Files have the whole array's coordinates. */

@@ -1,7 +1,7 @@
 import { pipeline } from "node:stream";
 import { crc32, createInflateRaw } from "node:zlib";
 import { messageOf, type OpenFile, unreadable } from "beamtile/plugin";
-import { dataOffsetOf, type ZipMember } from "./zip.ts";
+import { dataOffsetOf, type ZipMember } from "./members.ts";
 
 const PIECE_BYTES = 256 * 1024;
 
