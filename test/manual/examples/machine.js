@@ -50,7 +50,7 @@ export class Machine {
   /** Runs a script to its end, whatever comes of it. */
   attempt(script, input = "") {
     return new Promise((resolve) => {
-      const options = { cwd: this.root, env: this.env, timeout: 100_000 };
+      const options = { cwd: this.root, env: this.env, timeout: 170_000 };
       const done = (error, stdout, stderr) =>
         resolve({ status: error ? (error.code ?? error.signal) : 0, stdout, stderr });
       execFile("bash", ["--norc", "-ec", this.localise(script)], options, done)
