@@ -1,10 +1,11 @@
 import { existsSync } from "node:fs";
 import { basename, dirname, isAbsolute, sep } from "node:path";
-import { type AdapterInput, gone, isBeamtileError, OpenFile } from "beamtile/plugin";
+import { type AdapterInput, gone, isBeamtileError, OpenFile, unreadable } from "beamtile/plugin";
 import { LRUCache } from "lru-cache";
+import { UNDEFINED } from "./format/cursor.ts";
 import { Hdf5File } from "./format/file.ts";
 import { type Link, linksOf } from "./format/links.ts";
-import { Hdf5Object } from "./format/object-header.ts";
+import { Hdf5Object, MESSAGE } from "./format/object-header.ts";
 
 /** As in the HDF5 library. */
 const MAX_LINKS_IN_A_ROW = 16;
@@ -32,9 +33,18 @@ export class FileSet {
   }
 
   rootOf(path: string): Hdf5Object {
-    const file = this.files.get(path) ?? new Hdf5File(() => this.storage(path));
+    const file = this.files.get(path) ?? this.open(path);
     this.files.set(path, file);
     return new Hdf5Object(file, file.rootAddress);
+  }
+
+  private open(path: string): Hdf5File {
+    const file = new Hdf5File(() => this.storage(path));
+    // Its structures are then missing from their own places, or are out of date there.
+    if (file.extensionAddress !== UNDEFINED && new Hdf5Object(file, file.extensionAddress).has(MESSAGE.cacheImage)) {
+      throw unreadable(`${basename(path)} keeps its structure in a cache image. Run "h5clear -m" on it.`);
+    }
+    return file;
   }
 
   /** The real path of a file that `referrer` names, or undefined if it is missing. */

@@ -11,7 +11,7 @@ const CLOCK_TICKS_PER_MICROSECOND = 32;
 const MAX_SHIFTED_REGIMES = 3;
 
 /** A part of a RAW file, by 4-byte words from its start. */
-export class Section {
+class Section {
   constructor(
     private readonly file: OpenFile,
     /** In bytes. */

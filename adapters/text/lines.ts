@@ -9,7 +9,7 @@ const MAX_LINE_BYTES = 16 * 1024 * 1024;
 const WINDOW_BYTES = 64 * 1024;
 
 /** A line of a text. Its span takes in its line end; its text does not. */
-export class Line {
+class Line {
   constructor(
     readonly start: number,
     readonly end: number,

@@ -6,7 +6,7 @@ import { pageShapeOf, plainOffsetOf, readPage } from "./page.ts";
 import type { ListedPage, Series } from "./series.ts";
 
 /** A series is read only when it is asked for, so one that cannot be decoded does not cost the others. */
-export type LazySeries = () => Series;
+type LazySeries = () => Series;
 
 /** The series that the full-size pages outside `main` make: the further images of OME-XML, and then the rest. */
 export function otherSeries(main: Series, pages: ListedPage[], taken: number[]): LazySeries[] {

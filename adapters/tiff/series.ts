@@ -28,11 +28,12 @@ interface Contents {
 }
 
 export function readContents(tiff: TiffFile): Contents {
-  const first = readPage(firstImageOf(tiff));
+  const start = new Directory(tiff, tiff.firstOffset);
+  const first = readPage(firstImageFrom(start));
   const described = describedArrangement(first);
   const declared = described ? sizeOf(described.shape) / sizeOf(first.shape) : 0;
   const plainOffset = plainOffsetOf(first);
-  const { pages, alike, adjoining } = listPages(first, plainOffset);
+  const { pages, alike, adjoining } = listPages(start, first, plainOffset);
   const contents = (arrangement: Arrangement, taken: number[], isPlain = false): Contents => {
     const adjoins = isPlain || taken.every((offset, page) => page < adjoining && offset === alike[page]);
     const storage = plainOffset !== undefined && adjoins ? { plainOffset } : { directoryOffsets: taken };
@@ -81,27 +82,26 @@ function isThumbnail(directory: Directory): boolean {
   return (directory.number("NewSubfileType", 0) & 1) === 1;
 }
 
-function firstImageOf(tiff: TiffFile): Directory {
-  const first = new Directory(tiff, tiff.firstOffset);
+function firstImageFrom(first: Directory): Directory {
   for (const directory of directoriesFrom(first)) if (!isThumbnail(directory)) return directory;
   return first;
 }
 
 /** Also the directories of the pages like `first`, of which the first `adjoining` have their pixels in one run. */
-function listPages(first: Page, plainOffset: number | undefined) {
-  const { tiff } = first.directory;
+function listPages(start: Directory, first: Page, plainOffset: number | undefined) {
   const wanted = signatureOf(first.directory);
   const pages: ListedPage[] = [];
   const alike: number[] = [];
   let adjoining = 0;
   let last = first.directory;
-  for (const directory of directoriesFrom(new Directory(tiff, tiff.firstOffset))) {
+  for (const directory of directoriesFrom(start)) {
     const [{ offset }, signature] = [directory, signatureOf(directory)];
     const isAlike = signature === wanted && (alike.length > 0 || offset === first.directory.offset);
     pages.push({ offset, signature: isAlike ? wanted : signature, isThumbnail: !isAlike && isThumbnail(directory) });
     if (!isAlike) continue;
     const mayAdjoin = plainOffset !== undefined && adjoining === alike.length;
-    if (mayAdjoin && plainOffsetOf(readPage(directory)) === plainOffset + adjoining * pageBytes(first)) adjoining++;
+    const placeOf = () => (alike.length === 0 ? plainOffset : plainOffsetOf(readPage(directory)));
+    if (mayAdjoin && placeOf() === plainOffset + adjoining * pageBytes(first)) adjoining++;
     alike.push(offset);
     last = directory;
   }

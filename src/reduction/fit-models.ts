@@ -31,10 +31,11 @@ function peak(
     curve(values) {
       const { amp, sigma, background } = values as Record<"amp" | "sigma" | "background", number>;
       const middle = values[centre] as number;
+      const perSigma = 1 / sigma;
       return (x, slopes) => {
-        const u = (x - middle) / sigma;
+        const u = (x - middle) * perSigma;
         const height = profile(u);
-        const byCentre = (-amp * slope(u, height)) / sigma;
+        const byCentre = -amp * slope(u, height) * perSigma;
         slopes[0] = height;
         slopes[1] = byCentre * u;
         slopes[2] = byCentre;

@@ -59,7 +59,13 @@ const slopes = new Float64Array(8);
 function regress(model: Model, { x, y, weights }: Points, unscaled: Values) {
   const curve = model.curve(unscaled);
   const offsetIndex = model.offset === undefined ? -1 : model.parameters.indexOf(model.offset);
-  let [aa, ab, bb, ay, by, yy] = [0, 0, 0, 0, 0, 0];
+  // Declared one by one, so that they stay in registers.
+  let aa = 0;
+  let ab = 0;
+  let bb = 0;
+  let ay = 0;
+  let by = 0;
+  let yy = 0;
   for (let at = 0; at < x.length; at++) {
     const weight = weights[at] as number;
     const a = weight * curve(x[at] as number, slopes);

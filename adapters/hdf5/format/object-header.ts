@@ -18,6 +18,7 @@ export const MESSAGE = {
   continuation: 0x10,
   symbolTable: 0x11,
   attributeInfo: 0x15,
+  cacheImage: 0x18,
 } as const;
 
 export interface Message {

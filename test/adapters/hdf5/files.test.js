@@ -55,6 +55,12 @@ const { folder, open, read } = fixtures(`
         for name in "ab":
             file.create_dataset(name, data=np.array([1, 2], "u1"), compression="gzip").attrs["units"] = np.bytes_("mm")
 
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_libver_bounds(h5py.h5f.LIBVER_LATEST, h5py.h5f.LIBVER_LATEST)
+    library.H5Pset_mdc_image_config(ctypes.c_int64(access.id), (ctypes.c_int * 3)(1, 1, -1))
+    with h5py.File(h5py.h5f.create(b"cached.h5", fapl=access)) as file:
+        file["v"] = [1]
+
     with h5py.File("bloated.h5", "w", libver="latest") as file:
         file.attrs["mask"] = np.zeros(2**24 + 1, "u1")
         file.attrs["units"] = "mm"
@@ -124,6 +130,9 @@ test("an attribute past the limit says so, and does not cost the others", async 
     units: "mm",
   });
 });
+
+test("a file with a cache image is refused, with the cure", () =>
+  expect(open("cached.h5")).rejects.toThrow(/cache image.*h5clear -m/));
 
 test("messages that objects share are found", async () => {
   expect(contentOf("shared.h5").includes("SMTB")).toBe(true);
