@@ -2,7 +2,7 @@ import { hash } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { descendantsOf, type Node } from "../catalog/nodes.ts";
 import { isVisibleBelow, type Sight } from "../catalog/sight.ts";
-import { type Source, sourceOf } from "../catalog/sources.ts";
+import { type AssetRow, type Source, sourceOf } from "../catalog/sources.ts";
 import { uploadOf } from "../catalog/uploads.ts";
 import { badRequest, unreadable } from "../model/errors.ts";
 import { pathOfUri, sourceRef } from "../reading/sources/source-ref.ts";
@@ -59,7 +59,7 @@ export class Targets {
     if (cached) return cached;
     const source = await sourceOf(this.mount.catalog.reader, node.id);
     if (!source) throw unreadable("The node has no data.");
-    const paths = (source.isDeclared ? adapterAssetsOf(source) : source.assets).map(({ uri }) => pathOfUri(uri));
+    const paths = (source.isDeclared ? adapterAssetsOf(source.assets) : source.assets).map(({ uri }) => pathOfUri(uri));
     const plain = sourceRef(source.mediaType, paths, source.parameters, source.memo);
     const ref = source.isDeclared ? await this.declaredRefOf(node, source, plain) : plain;
     this.sources.set(key, ref);
@@ -81,7 +81,7 @@ export class Targets {
 }
 
 /** An asset that is given to no parameter only goes along with the others, as the source of a virtual dataset does. */
-function adapterAssetsOf({ assets }: Source): Source["assets"] {
+export function adapterAssetsOf<Asset extends Pick<AssetRow, "parameter" | "num">>(assets: Asset[]): Asset[] {
   const named = assets.filter(({ parameter, num }) => parameter !== null || num !== null);
   return (named.length > 0 ? named : assets).toSorted((a, b) => (a.num ?? 0) - (b.num ?? 0));
 }

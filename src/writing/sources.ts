@@ -14,6 +14,7 @@ import type { Registry } from "../reading/plugins/registry.ts";
 import { pathOfUri, sourceRef } from "../reading/sources/source-ref.ts";
 import { EMPTY_PARTITION, type StoredState } from "../reading/stored/layout.ts";
 import type { Pool } from "../reading/workers/pool.ts";
+import { adapterAssetsOf } from "../tree/targets.ts";
 import type { Place } from "../tree/tree.ts";
 import { APPENDABLE_MEDIA_TYPES } from "./plans/tables.ts";
 import { storedChunkShape, zarrFiles } from "./plans/zarr.ts";
@@ -143,7 +144,7 @@ export class Sources {
       if (!realPaths.has(uri)) await view?.files.requireAllReadable(view, realPath);
       assets.push({ uri, realPath, isDirectory, parameter, num, size });
     }
-    const paths = mergedAssets(known, assets)
+    const paths = adapterAssetsOf(mergedAssets(known, assets))
       .slice(0, family === "container" ? undefined : 1)
       .map(({ uri }) => pathOfUri(uri));
     const isReadable =

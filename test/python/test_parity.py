@@ -174,3 +174,13 @@ def test_a_netcdf_file_that_leads_outside_is_registered_but_not_served(root, tmp
     node = root.new("container", [source])
     reply = root.context.http_client.get(node.uri.replace("/metadata/", "/array/full/") + "/own")
     assert reply.status_code == 410
+
+
+def test_an_asset_without_a_parameter_is_not_opened(root):
+    with h5py.File(READABLE / "master.h5", "w") as file:
+        file["a"], file["b"] = [1], [2]
+    (READABLE / "notes.txt").write_text("Not HDF5")
+    files = [("notes.txt", None), ("master.h5", "data_uris")]
+    assets = [Asset((READABLE / name).as_uri(), False, parameter) for name, parameter in files]
+    node = root.new("container", [DataSource("container", None, mimetype=HDF5, assets=assets, management="external")])
+    assert node.refresh().item["attributes"]["structure"]["count"] == 2
