@@ -32,6 +32,8 @@ export interface TreeOptions {
   createMountNode?: boolean | undefined;
   /** More folders or buckets that may be read, such as those that links lead into. */
   readable?: readonly (string | BucketOptions)[] | undefined;
+  /** A readable folder need not exist yet, like a mount that comes later. */
+  readableMayBeMissing?: boolean | undefined;
   /**
    * The bucket or folder for uploaded data. With `true` it is a temporary folder, which also holds the catalog
    * and goes when the server closes. Without one, only containers and registered files can be added.

@@ -37,6 +37,7 @@ export function readableFoldersOf(tree: TreeOptions): string[] {
   return placesOf(tree).map((folder) => {
     if (typeof folder === "object" || isBucketUri(folder)) return (bucketAt(folder) as Bucket).path;
     const stats = statSync(folder, { throwIfNoEntry: false });
+    if (!stats && tree.readableMayBeMissing && folder !== tree.directory) return resolve(folder);
     if (!stats?.isDirectory()) throw invalid(`${folder} ${stats ? "is not a folder" : "does not exist"}.`);
     return resolve(folder);
   });

@@ -1,4 +1,4 @@
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import * as z from "zod";
 import type { JsonObject } from "../model/json.ts";
@@ -132,13 +132,14 @@ async function commonOptions(args: z.output<typeof common>, setting: Setting) {
   const readable = [...placesOf(args.readable_storage ?? []), ...others].filter((folder) => {
     if (typeof folder === "object") return true;
     if (folder === writable) return false;
-    // A config that serves many machines may name folders that this one lacks.
+    // A config that serves many machines may name folders that this one lacks, or mounts later.
     if (!isFolder(folder)) setting.at("readable_storage").warn(`There is no folder ${resolve(folder)}.`);
-    return isFolder(folder);
+    return isFolder(folder) || !existsSync(folder);
   });
   return {
     top: top.length > 0 ? Object.fromEntries(top) : undefined,
     readable,
+    readableMayBeMissing: true,
     writable,
     plugins: await adaptersNamed(args.adapters_by_mimetype, setting.at("adapters_by_mimetype")),
   };

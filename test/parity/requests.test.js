@@ -116,7 +116,16 @@ const CONTAINER = { structure_family: "container", metadata: {}, specs: [], data
 
 test.each(
   cases([
-    ...["/", "/docs", "/nope", "PUT search/", "metadata/nope", "metadata/a/x", "metadata/a?fields=nope"],
+    ...[
+      "/",
+      `/?api_key=${API_KEY}`,
+      "/docs",
+      "/nope",
+      "PUT search/",
+      "metadata/nope",
+      "metadata/a/x",
+      "metadata/a?fields=nope",
+    ],
     ["OPTIONS metadata/a", { headers: { origin: "http://a.test", "access-control-request-method": "GET" } }],
     ...["Apikey wrong", "Bearer x", "Apikey"].map((authorization) => ["metadata/a", { headers: { authorization } }]),
     ...["0.1.0a103", "0.1.0a104", "0.0.1.dev1"].map((release) => ["metadata/a", asClient(release)]),

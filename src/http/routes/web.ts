@@ -39,21 +39,22 @@ export function webRoutes(services: Services): Route[] {
     return names;
   };
 
-  /** A key in the address goes into a cookie, so that it stays out of the history and of copied links. */
-  async function enter(c: Context, path: string): Promise<Response> {
+  /** A key in the address goes into a cookie, so that it stays out of the history and of copied links. Gives where to go on. */
+  async function takeKey(c: Context, path: string): Promise<string> {
     const query = new URLSearchParams(c.get("query"));
     try {
       if (query.has("api_key")) await identifyCaller(c, services);
     } catch (error) {
       if (!isBeamtileError(error) || error.status !== 401) throw error;
-      return c.redirect(`${ui}/login?error=key`, 307);
+      return `${ui}/login?error=key`;
     }
     query.delete("api_key");
-    return c.redirect(`${path}${query.size > 0 ? `?${query}` : ""}`, 307);
+    return `${path}${query.size > 0 ? `?${query}` : ""}`;
   }
 
-  function sendPage(c: Context): Response | Promise<Response> {
-    if (c.get("query").has("api_key")) return enter(c, services.settings.rootPath + c.req.path);
+  async function sendPage(c: Context): Promise<Response> {
+    if (c.get("query").has("api_key"))
+      return c.redirect(await takeKey(c, services.settings.rootPath + c.req.path), 307);
     const asset = (start: string) => `${ui}/assets/${bundled().find((name) => name.startsWith(start))}`;
     const modules = extensions.map(({ plugin }, at) => ({ plugin, url: `${ui}/plugins/${at}.js` }));
     c.header("Content-Security-Policy", POLICY);
@@ -89,7 +90,11 @@ export function webRoutes(services: Services): Route[] {
       ...open,
       path: "/",
       summary: "Takes `?api_key=` into a cookie, and leads to the web UI.",
-      handle: (c) => (c.get("query").has("api_key") ? enter(c, `${ui}/`) : c.html(signpostTo(`${ui}/`))),
+      handle: async (c) =>
+        c.html(signpostTo(await takeKey(c, `${ui}/`)), 200, {
+          "Referrer-Policy": "no-referrer",
+          "Cache-Control": "no-store",
+        }),
     },
     { ...open, path: "/ui/assets/:name", summary: "A file of the web UI.", handle: sendAsset },
     { ...open, path: "/ui/plugins/:name", summary: "A plugin's module for the web UI.", handle: sendExtension },
