@@ -89,7 +89,7 @@ function pathOf({ uri, root, resource_path: rest, path_semantics: semantics }: J
 }
 
 /** Takes C's `%s%s_%6.6d.tif`, whose first text is the folder and is left out, and Python's `img_{:05d}.tif`. */
-export function fillIn(template: string, filename: string, number: number): string {
+function fillIn(template: string, filename: string, number: number): string {
   let texts = 0;
   return template.replace(
     /(%s|\{:s\})|%(0?)(\d{0,2})(?:\.(\d\d?))?d|\{0?(?::(0?)(\d{0,2})d?)?\}/g,

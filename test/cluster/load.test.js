@@ -1,8 +1,11 @@
-import { expect, test } from "vitest";
+import { once } from "node:events";
+import { Agent, get } from "node:http";
+import { text } from "node:stream/consumers";
+import { expect, onTestFinished, test } from "vitest";
 import { eventually } from "../events/support.js";
 import { temporaryFolder } from "../support/folders.js";
 import { closedGate, GATE_PLUGIN } from "../support/gate.js";
-import { serve } from "../support/server.js";
+import { API_KEY, serve, serveByCommand } from "../support/server.js";
 import { counting, sending } from "../writing/support.js";
 import { metricOf } from "./support.js";
 
@@ -30,6 +33,25 @@ test("past the limit of waiting requests more get 429, but health checks and met
   gate.open();
   expect(await Promise.all(waiting)).toEqual(Array(4).fill([7, 7]));
   for (const _ of counting(6)) expect((await server.request("metadata/none")).status).toBe(404);
+});
+
+// The suite `load` of `npm run bench` holds them for a minute, and measures the memory.
+test("500 connections that are open at once all get the right answers", async () => {
+  const server = await serveByCommand(["directory", temporaryFolder({ "t.csv": "v\n1\n2\n" })], {
+    ready: /Indexing complete/,
+  });
+  const agents = counting(500).map(() => new Agent({ keepAlive: true }));
+  onTestFinished(() => {
+    for (const agent of agents) agent.destroy();
+  });
+  const ask = async (agent) => {
+    const request = get(`${server.url}/api/v1/table/full/t?format=json&api_key=${API_KEY}`, { agent });
+    const [reply] = await once(request, "response");
+    return `${reply.statusCode} ${await text(reply)} ${request.reusedSocket}`;
+  };
+  for (const isReused of [false, true, true]) {
+    expect(new Set(await Promise.all(agents.map(ask)))).toEqual(new Set([`200 {"v":[1,2]} ${isReused}`]));
+  }
 });
 
 test("a server that is closing says so, goes on answering for its notice, and lets a running request finish", async () => {

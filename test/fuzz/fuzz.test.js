@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { beforeAll, expect, test } from "vitest";
+import { beforeAll, expect, test, vi } from "vitest";
 import { temporaryFolder } from "../support/folders.js";
 import { serveByCommand } from "../support/server.js";
 import { mutationsOf } from "./mutations.js";
@@ -7,6 +7,9 @@ import { samples } from "./samples.js";
 
 // FUZZ_RUNS=1000 searches harder.
 const RUNS = Number(process.env.FUZZ_RUNS ?? 25);
+/** The cap on time is for one file or request. That for a whole test only grows with their number. */
+const MAX_READ_SECONDS = 30;
+vi.setConfig({ testTimeout: 180_000 + 5000 * RUNS, hookTimeout: 180_000 + 5000 * RUNS });
 const MAX_RESIDENT_KB = 1_500_000;
 /** What a reason says when a parser hung, crashed or stumbled instead of refusing. */
 const UNINTENDED =
@@ -34,7 +37,8 @@ async function indexed(status) {
 
 /** Asks for something, and says what was wrong with the answer, if anything. */
 async function faultOf(path) {
-  const reply = await server.request(path);
+  const reply = await server.request(path, { signal: AbortSignal.timeout(1000 * MAX_READ_SECONDS) }).catch(() => {});
+  if (!reply) return [`${path}: no answer`];
   if (reply.ok) return reply.arrayBuffer().then(() => []);
   const { detail } = await reply.json();
   return reply.status >= 500 || UNINTENDED.test(detail) ? [`${path}: ${reply.status} ${detail}`] : [];

@@ -29,7 +29,12 @@ const HARMLESS = { extended: (path) => appendFileSync(path, "more"), protected: 
 
 const gate = closedGate("onRead");
 const original = npyOf(1);
-const names = Object.keys({ ...HARMFUL, ...HARMLESS });
+/** A file that another takes the name of is still whole to one who has it open. */
+const IS_DOWNLOAD_WHOLE = { cut: false, overwritten: false, replaced: true };
+const names = [
+  ...Object.keys({ ...HARMFUL, ...HARMLESS }),
+  ...Object.keys(IS_DOWNLOAD_WHOLE).map((name) => `raw-${name}`),
+];
 const directory = temporaryFolder({
   ...Object.fromEntries(names.map((name) => [`${name}.npy`, original])),
   "slow.gated": gate.file,
@@ -39,8 +44,8 @@ beforeAll(async () => {
   server = await serve({ directory, plugins: [GATE_PLUGIN], log: keptLog() });
 });
 
-async function readWhile(name, change) {
-  const [reply] = await once(get(`${server.url}/api/v1/array/full/${name}?api_key=${API_KEY}`), "response");
+async function readWhile(name, change, route = `array/full/${name}?`) {
+  const [reply] = await once(get(`${server.url}/api/v1/${route}&api_key=${API_KEY}`), "response");
   change(join(directory, `${name}.npy`));
   const pieces = [];
   await new Promise((resolve) =>
@@ -49,7 +54,7 @@ async function readWhile(name, change) {
       .on("error", resolve)
       .on("end", resolve),
   );
-  const bytes = Buffer.concat(pieces);
+  const bytes = Buffer.concat(pieces).subarray(route.startsWith("asset") ? original.length - LENGTH : 0);
   return { status: reply.statusCode, isWhole: reply.complete, isOriginal: bytes.equals(Buffer.alloc(bytes.length, 1)) };
 }
 
@@ -65,6 +70,15 @@ test.each(Object.entries(HARMFUL))(
 test.each(Object.entries(HARMLESS))("a file that is only %s during a read is read whole", async (name, change) => {
   expect(await readWhile(name, change)).toEqual({ status: 200, isWhole: true, isOriginal: true });
 });
+
+test.each(Object.entries(IS_DOWNLOAD_WHOLE))(
+  "the download of a file that is %s has no new byte",
+  async (name, isWhole) => {
+    const { data } = await server.json(`metadata/raw-${name}?include_data_sources=true`);
+    const route = `asset/bytes/raw-${name}?id=${data.attributes.data_sources[0].assets[0].id}`;
+    expect(await readWhile(`raw-${name}`, HARMFUL[name], route)).toEqual({ status: 200, isWhole, isOriginal: true });
+  },
+);
 
 test("a small reply whose file changed while it was made is a 503, and the next try succeeds", async () => {
   const refusal = server.refusal("array/full/slow");

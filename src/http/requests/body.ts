@@ -2,6 +2,8 @@ import { BeamtileError, badRequest, isBeamtileError } from "../../model/errors.t
 import type { Context } from "../context.ts";
 import type { Reserve } from "./body-budget.ts";
 
+const LARGE_BYTES = 16 * 1024 * 1024;
+
 /** The whole body. One over `maxBytes` is refused by its declared length, or as soon as it passes it. */
 export async function readBody(c: Context, maxBytes: number, reserve?: Reserve): Promise<Buffer> {
   const tooLarge = () => new BeamtileError("too-large", `The body is larger than the limit of ${maxBytes} bytes.`);
@@ -10,8 +12,7 @@ export async function readBody(c: Context, maxBytes: number, reserve?: Reserve):
   try {
     if (declared !== undefined) {
       await reserve?.(Number(declared));
-      // Node holds a request to its declared length, and reads it much faster than as a web stream.
-      return Buffer.from(await c.req.arrayBuffer());
+      return await readDeclared(c, Number(declared));
     }
     const pieces: Uint8Array[] = [];
     let length = 0;
@@ -25,4 +26,17 @@ export async function readBody(c: Context, maxBytes: number, reserve?: Reserve):
   } catch (error) {
     throw isBeamtileError(error) ? error : badRequest("The body was cut off.");
   }
+}
+
+/** Node holds a request to its declared length. Read whole, a body comes much faster, but is held twice over. */
+async function readDeclared({ req }: Context, length: number): Promise<Buffer> {
+  if (length < LARGE_BYTES || req.raw.bodyUsed) return Buffer.from(await req.arrayBuffer());
+  const body = Buffer.alloc(length);
+  let filled = 0;
+  for await (const piece of req.raw.body ?? []) {
+    body.set(piece, filled);
+    filled += piece.length;
+  }
+  if (filled < length) throw new Error("It ended early.");
+  return body;
 }

@@ -1,4 +1,4 @@
-import { constants } from "node:fs";
+import { constants, type Stats } from "node:fs";
 import { open, readdir } from "node:fs/promises";
 import { basename, join, relative } from "node:path";
 import { notFound, systemCodeOf, unreadable } from "../../model/errors.ts";
@@ -83,16 +83,18 @@ async function openFile(path: string): Promise<OpenOriginal | undefined> {
   const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
   const stats = await file.stat().catch(() => undefined);
   if (!stats?.isFile()) return void (await file.close());
+  const { ino, size, mtime, mtimeMs, ctimeMs } = stats;
+  // One that is longer is taken to have been added to.
+  const isRewritten = (now: Stats) => now.size <= size && now.mtimeMs !== mtimeMs;
   async function* pieces(start: number, end: number) {
     for (let at = start; at < end; ) {
       const piece = Buffer.allocUnsafe(Math.min(FILE_PIECE_BYTES, end - at));
       const { bytesRead } = await file.read(piece, { position: at });
-      if (bytesRead === 0) throw changedDuringRead(path);
+      if (bytesRead === 0 || isRewritten(await file.stat())) throw changedDuringRead(path);
       at += bytesRead;
       yield piece.subarray(0, bytesRead);
     }
   }
-  const { ino, size, mtime, mtimeMs, ctimeMs } = stats;
   return { size, modified: mtime, version: `${ino} ${size} ${mtimeMs} ${ctimeMs}`, pieces, close: () => file.close() };
 }
 

@@ -6,7 +6,7 @@ import { cancellation } from "./progress.ts";
 import { type Job, Thread } from "./thread.ts";
 import type { WorkerSetup } from "./worker.ts";
 
-export const DEFAULT_DEADLINE_MS = 60_000;
+const DEFAULT_DEADLINE_MS = 60_000;
 const MAX_THREADS = 8;
 /** When a request has waited this long behind slow ones, a spare thread is started for it. */
 const PATIENCE_MS = 500;
