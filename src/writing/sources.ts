@@ -19,9 +19,9 @@ import type { Place } from "../tree/tree.ts";
 import { APPENDABLE_MEDIA_TYPES } from "./plans/tables.ts";
 import { storedChunkShape, zarrFiles } from "./plans/zarr.ts";
 import type { SourceRequest } from "./requests.ts";
-import { checkSqlNames } from "./sql-names.ts";
 import type { StoredFile } from "./storage/store.ts";
 import type { Storages } from "./storages.ts";
+import { checkTableName } from "./table-name.ts";
 
 /** The names of Tiled's kinds of storage, with the default first. Here each family is stored in one way. */
 const STORAGE_MEDIA_TYPES: Partial<Record<StructureFamily, readonly string[]>> = {
@@ -61,7 +61,7 @@ export class Sources {
         `The server cannot write this ${family} as ${mediaType ?? "data"}. ${choice}`,
       );
     }
-    checkSqlNames(request);
+    checkTableName(request);
     const { files, ...state } = emptyStorageOf(family, structure);
     const source = { ...columnsOf(request, mediaType), state: JSON.stringify({ ...state, isBlank: true }) };
     return uploads.create(files, (assets) => commit({ family, structure, source: { ...source, assets } }));

@@ -19,7 +19,6 @@ from tiled.structures.array import ArrayStructure
 from tiled.structures.awkward import AwkwardStructure
 from tiled.structures.bytes import BytesStructure
 from tiled.structures.data_source import Asset, DataSource, Management
-from tiled.structures.table import TableStructure
 
 URL, READABLE = os.environ["BEAMTILE_URL"], Path(os.environ["READABLE"])
 HDF5 = "application/x-hdf5"
@@ -118,17 +117,6 @@ def test_a_table_name_follows_tileds_rule(root):
         root.create_appendable_table(schema, table_name="Readings-2")
     with pytest.raises(ClientError, match="422: table_name"):
         root.create_appendable_table(schema, table_name="order")
-
-
-@pytest.mark.parametrize("name", ["2theta", "x" * 64, "it's"])
-def test_only_an_sql_table_refuses_the_column_names_that_tiled_does(root, name):
-    rows = pyarrow.table({name: [1]})
-    with pytest.raises(ClientError, match="422.*cannot name a column"):
-        root.create_appendable_table(rows.schema)
-    structure = TableStructure.from_schema(rows.schema)
-    table = root.new("table", [DataSource("table", structure, mimetype="application/vnd.apache.arrow.file")])
-    table.append_partition(0, rows)
-    assert table.read()[name].tolist() == [1]
 
 
 def coding_of(action):
