@@ -22,8 +22,8 @@ type Read = ArrayNode["read"];
 
 /** Every string's length must be read to learn the width of the array. */
 const MAX_VARIABLE_STRINGS = 100_000_000;
-/** References and lists must be spelled out to learn it. */
-const MAX_SPELLED_VALUES = 1_000_000;
+/** References must be followed to learn it. */
+const MAX_REFERENCES = 1_000_000;
 const MAX_VIRTUAL_DEPTH = 8;
 
 /** A dataset as an array. One without a dataspace has the shape [0]. */
@@ -66,9 +66,9 @@ async function measureText({ file, type, shape, isNull }: Dataset, read: Read): 
   const widths = new Map<Datatype, number>();
   const texts = variableTextsIn(type);
   if (texts.length === 0 || isNull) return widths;
-  const limit = texts.every(([text]) => text.class === "variable-string") ? MAX_VARIABLE_STRINGS : MAX_SPELLED_VALUES;
+  const limit = texts.every(([text]) => text.class === "variable-string") ? MAX_VARIABLE_STRINGS : MAX_REFERENCES;
   if (sizeOf(shape) * texts.length > limit) {
-    throw unreadable(`It has more than the limit of ${limit} values of variable length.`);
+    throw unreadable(`It has more than the limit of ${limit} strings of variable length, or references.`);
   }
   for await (const stored of storedBlocks(read, wholeBox(shape), type.size)) {
     for (const [text, offset] of texts) {

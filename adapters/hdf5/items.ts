@@ -36,7 +36,6 @@ export function itemFormOf(file: Hdf5File, type: Datatype, widths: TextWidths): 
       return type.padding === "nuls" ? plainForm(`S${type.size}`) : textForm(file, type, type.size);
     case "variable-string":
     case "reference":
-    case "sequence":
       return textForm(file, type, Math.max(1, widths.get(type) ?? 0));
     case "opaque":
       return opaqueForm(type.tag, type.size);
@@ -46,6 +45,10 @@ export function itemFormOf(file: Hdf5File, type: Datatype, widths: TextWidths): 
       return complexForm(type.base) ?? refuse("complex numbers of this precision");
     case "compound":
       return pairForm(type.members, type.size) ?? recordForm(file, type.members, type.size, widths);
+    case "sequence":
+      throw unreadable("It holds lists of variable length that are not plain numbers, or that lie inside records.");
+    case "unsupported":
+      return refuse(type.description);
   }
 }
 
@@ -55,7 +58,7 @@ export function servedSize({ dtype, shape }: ItemForm): number {
 
 /** Each part of an item that is served as text of variable length, with its offset. */
 export function variableTextsIn(type: Datatype, offset = 0): [Datatype, number][] {
-  if (["variable-string", "reference", "sequence"].includes(type.class)) return [[type, offset]];
+  if (type.class === "variable-string" || type.class === "reference") return [[type, offset]];
   if (type.class === "compound") return type.members.flatMap((at) => variableTextsIn(at.type, offset + at.offset));
   if (type.class !== "array") return [];
   return variableTextsIn(type.base, offset).flatMap(([text, first]) =>

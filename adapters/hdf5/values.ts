@@ -7,7 +7,6 @@ import {
   type JsonObject,
   objectFrom,
   sizeOf,
-  stringifyJson,
 } from "beamtile/plugin";
 import { type Attribute, attributesOf } from "./format/attributes.ts";
 import { damaged, untilNul } from "./format/cursor.ts";
@@ -39,11 +38,10 @@ function attributeValue(file: Hdf5File, { type, space, bytes }: Attribute): Json
   }
 }
 
-/** The bytes of a stored string, without padding. A reference is spelled as its target, and a list as JSON. */
+/** The bytes of a stored string, without padding. A reference is spelled as its target. */
 export function textBytes(file: Hdf5File, type: Datatype, item: Uint8Array): Uint8Array {
-  if (type.class === "variable-string") return untilNul(sequenceBytes(file, item, 1));
   if (type.class === "reference") return Buffer.from(targetOf(file, type, item) ?? "");
-  if (type.class !== "string") return Buffer.from(stringifyJson(jsonValue(file, type, item)));
+  if (type.class !== "string") return untilNul(sequenceBytes(file, item, 1));
   if (type.padding === "terminator") return untilNul(item);
   const padding = type.padding === "spaces" ? SPACE : 0;
   return item.subarray(0, item.findLastIndex((byte) => byte !== 0 && byte !== padding) + 1);
@@ -99,6 +97,7 @@ export function jsonValue(file: Hdf5File, type: Datatype, item: Uint8Array): Jso
     case "reference":
       return targetOf(file, type, item);
     case "opaque":
+    case "unsupported":
       return Buffer.from(item).toString("hex");
   }
 }

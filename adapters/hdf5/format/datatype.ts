@@ -52,6 +52,7 @@ export type Datatype =
       | { class: "array"; base: Datatype; shape: number[] }
       | { class: "sequence"; base: Datatype }
       | { class: "variable-string" }
+      | { class: "unsupported"; description: string }
     ));
 
 const MAX_NESTING = 32;
@@ -83,9 +84,8 @@ export function parseDatatype(message: Cursor, depth = 0): Datatype {
     case "float":
       return parseFloatType(message, flags, bits());
     case "time":
-      // HDF5 never said what its bits mean.
       message.skip(2);
-      return { class: "opaque", size, tag: "H5T_TIME" };
+      return { class: "unsupported", size, description: "the type H5T_TIME" };
     case "string":
       return { class: "string", size, padding: PADDINGS[flags & 0x0f] ?? "nuls" };
     case "opaque":
@@ -129,7 +129,7 @@ function parseFloatType(message: Cursor, flags: number, bits: Bits): Datatype {
     impliedOne: ((flags >> 4) & 3) === 2,
   };
   if (type.exponentBits === 0 || type.mantissaBits === 0) throw damaged("a floating-point type has no digits");
-  return flags & 0x40 ? { class: "opaque", size: bits.size, tag: "VAX floating point" } : type;
+  return flags & 0x40 ? { class: "unsupported", size: bits.size, description: "VAX floating point" } : type;
 }
 
 /** Before there was an array class, a member could have up to four dimensions of its own. */

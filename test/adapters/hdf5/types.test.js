@@ -3,7 +3,7 @@ import { dtypeString, stringifyJson } from "../../../src/plugin/index.ts";
 import { columnsOf } from "../../support/adapters.js";
 import { fixtures } from "./h5py.js";
 
-const { names, open, check } = fixtures(`
+const { names, open, read, check } = fixtures(`
     import tables
     grid = random.integers(-99, 99, (5, 6))
     text = h5py.string_dtype()
@@ -46,7 +46,7 @@ const { names, open, check } = fixtures(`
         file["people"] = np.array([(1, "ab", ["x", "yz"]), (2, "cde", ["", "w"])], [("n", "i2"), ("s", text), ("l", text, (2,))])
         file["named"] = np.dtype(">i2")
         file.create_dataset("typed", data=grid, dtype=file["named"])
-        file["lists"] = np.array([(1, np.int32([4, 5])), (2, np.int32([]))], [("n", "i4"), ("rows", h5py.vlen_dtype("i4"))])
+        file.create_dataset("ragged", (2,), [("n", "i4"), ("rows", h5py.vlen_dtype("i4"))])
         deep = file.create_dataset("deep/Å", data=grid)
         file["references"] = np.array([file.ref, deep.ref, h5py.Reference()], h5py.ref_dtype)
         file["linked"] = np.array([(7, deep.ref)], [("n", "i4"), ("target", h5py.ref_dtype)])
@@ -56,7 +56,6 @@ const { names, open, check } = fixtures(`
         attributes.update(pair=1 + 2j, record=np.array((1, 2.5), "i4,f8"), target=file["words"].ref, long=np.longdouble(1.5))
         attributes.create("rows", np.array([np.arange(1), np.arange(2)], object), dtype=h5py.vlen_dtype("i8"))
         attributes.create("1", 7, dtype=file["named"])
-    keep("odd.h5/lists", np.array([(1, "[4,5]"), (2, "[]")], "i4,S5"))
     keep("odd.h5/references", [b"/", "/deep/Å".encode(), b""])
     keep("odd.h5/linked", np.array([(7, "/deep/Å".encode())], "i4,S8"))
     for version in ("earliest", "latest"):
@@ -94,8 +93,7 @@ const { names, open, check } = fixtures(`
         file.create_table("/", "rows", rows, title="Samples", filters=tables.Filters(5, "blosc"))
         file.create_table("/", "none", rows.dtype)
         file.create_table("/", "wide", grid[0].astype("i2,3f4"))
-        file.create_table("/", "times", dict(n=tables.Int16Col(), t=tables.Time32Col())).append([(3, 1_700_000_000)])
-    keep("tables.h5/times", np.array([(3, 1_700_000_000)], "i2,i4"))
+        file.create_table("/", "times", dict(t=tables.Time64Col()))
     keep("tables.h5/wide", grid[0].astype("i2,3f4"))
 `);
 
@@ -109,6 +107,11 @@ test("a record's fields keep their names, types and shapes", async () => {
     ["in", "|V9", null],
   ]);
 });
+
+test.each([
+  ["odd.h5/ragged", /variable length/],
+  ["tables.h5/times", /H5T_TIME/],
+])("%s is refused by name", (path, cause) => expect(read(path)).rejects.toThrow(cause));
 
 test("attributes lose nothing, and keep their order", async () => {
   const { nan, ...others } = (await open("odd.h5/group")).metadata;
