@@ -19,7 +19,7 @@ export async function readAnyText<Node extends DataNode>(
 async function inUtf8(stored: TextSource, input: AdapterInput): Promise<TextSource> {
   const given = givenCodePage(input);
   // UTF-16 has been converted already, and a byte-order mark outranks a name that is meant for a whole folder.
-  const named = stored.isUnicode || given?.name.startsWith("utf-") ? undefined : given;
+  const named = stored.isUnicode ? undefined : given;
   const memo = memoOf(input);
   const codePage = named ?? (memo ? memo.codePage : await foundCodePage(stored));
   if (!codePage) return stored;

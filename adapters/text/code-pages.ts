@@ -16,7 +16,6 @@ const ALIASES: Record<string, string> = {
   big5hkscs: "big5",
   cp874: "windows-874",
   "latin-1": "latin1",
-  "utf-8-sig": "utf-8",
   "shift-jis": "shift_jis",
   "euc-jis-2004": "euc-jp",
 };
@@ -33,10 +32,10 @@ const MIN_DISTINCT_BYTES = 8;
 const MIN_CONFIDENCE = 0.1;
 const MIN_LEAD = 2;
 
-/** What the parameter `encoding`, or else the `charset` of the media type, names. */
+/** What the parameter `encoding`, or else the `charset` of the media type, names. Unicode shows by itself. */
 export function givenCodePage({ parameters, mediaType }: AdapterInput): CodePage | undefined {
   const given = parameters.encoding ?? /;\s*charset="?([^\s;"]+)/i.exec(mediaType)?.[1];
-  if (given === undefined) return undefined;
+  if (given === undefined || /^utf/i.test(`${given}`)) return undefined;
   const name = typeof given === "string" && standardName(given);
   if (!name) throw invalid(`The encoding "${given}" is not known. Try a name such as "shift_jis" or "cp1251".`);
   return { name, basis: "given" };

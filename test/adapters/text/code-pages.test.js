@@ -63,6 +63,10 @@ test.each([{ parameters: { encoding: "cp932" } }, { mediaType: "text/csv; charse
   },
 );
 
+test.each(["utf-8-sig", "utf_32"])("%s needs no code page", async (encoding) => {
+  expect((await openTable(".csv", "Å,n\n1,2\n", { parameters: { encoding } })).schema.names).toEqual(["Å", "n"]);
+});
+
 test("a name that is unknown, or does not fit the text, is refused", async () => {
   const open = (encoding) => openTable(".csv", bytesOf("cp1252"), { parameters: { encoding } });
   await expect(open("klingon")).rejects.toThrow(/"klingon" is not known/);
