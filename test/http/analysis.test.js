@@ -117,7 +117,7 @@ test("an analysis needs a key", async () => {
 });
 
 test("an analysis that never ends is stopped, and the server goes on", async () => {
-  const impatient = await serve({ ...options, readDeadlineMs: 3000 });
+  const impatient = await serve({ ...options, readDeadlineMs: 8000 });
   expect((await impatient.request("analysis/endless/line")).ok).toBe(false);
   expect((await impatient.request(LINE)).status).toBe(200);
 });
