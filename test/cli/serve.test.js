@@ -28,7 +28,11 @@ test("prints a URL with a new key, keeps its catalog under XDG_STATE_HOME, and s
   expect(server.output()).toContain("served: 1; skipped: 1");
   expect(await server.close()).toBe(0);
   const [folder] = readdirSync(join(state, "beamtile"));
-  expect(readdirSync(join(state, "beamtile", folder))).toEqual(["catalog.db"]);
+  expect(readdirSync(join(state, "beamtile", folder))).toEqual([
+    "catalog.db",
+    "catalog.db-indexed",
+    "catalog.db-indexer",
+  ]);
 });
 
 test("a key that the user chose is not printed", async () => {
