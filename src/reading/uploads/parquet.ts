@@ -22,6 +22,7 @@ export function fitsParquet({ fields }: Schema): boolean {
 
 /** Parquet counts no time in seconds and no date in milliseconds, and keeps neither unused categories nor their order. */
 function isKept(type: DataType): boolean {
+  if (DataType.isDictionary(type)) return false;
   if (DataType.isTimestamp(type) || DataType.isTime(type)) return type.unit !== TimeUnit.SECOND;
   if (DataType.isDate(type)) return type.unit === DateUnit.DAY;
   if (DataType.isDecimal(type)) return type.bitWidth >= 128 && type.scale >= 0 && type.scale <= type.precision;
