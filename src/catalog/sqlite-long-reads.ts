@@ -20,6 +20,7 @@ export class LongReads {
   private readonly known = new LRUCache<string, true>({ max: 1000, ttl: REMEMBERED_MS });
   private readonly awaited: ((answer: Answer) => void)[] = [];
   private thread: Worker | undefined;
+  private isClosed = false;
 
   /** `synced` resolves once all that is committed is on the disk. */
   constructor(
@@ -29,9 +30,11 @@ export class LongReads {
 
   async read(question: Question, readHere: () => unknown[]): Promise<unknown[]> {
     const start = performance.now();
-    const answer = this.known.has(question.text)
-      ? await this.ask(question)
-      : { rows: readHere(), milliseconds: performance.now() - start };
+    // A thread that a late request started would keep the process alive.
+    const answer =
+      this.known.has(question.text) && !this.isClosed
+        ? await this.ask(question)
+        : { rows: readHere(), milliseconds: performance.now() - start };
     if ("message" in answer) throw Object.assign(new Error(answer.message), { code: answer.code });
     if (answer.milliseconds > LONG_MS) this.known.set(question.text, true);
     return answer.rows;
@@ -40,6 +43,7 @@ export class LongReads {
   /** The thread finishes what it was asked, since stopping one inside SQLite can crash the process. */
   async close(): Promise<void> {
     const { thread } = this;
+    this.isClosed = true;
     thread?.postMessage(null);
     if (thread) await new Promise((resolve) => thread.once("exit", resolve));
   }

@@ -45,3 +45,9 @@ test("closing lets what was asked finish", async () => {
   const [rows] = await Promise.all([reads.read(question("1"), notHere), reads.close()]);
   expect(rows[0].count).toBe(2);
 });
+
+test("a query after closing starts no thread", async () => {
+  const reads = await afterSlowRead();
+  await reads.close();
+  expect(await reads.read(question("1"), () => ["here"])).toEqual(["here"]);
+});
