@@ -5,6 +5,8 @@ import { type PluginSetup, Registry } from "../reading/plugins/registry.ts";
 import type { PluginSource } from "../reading/plugins/sources.ts";
 
 export const BUILT_IN_PLUGIN = join(import.meta.dirname, "../builtins.js");
+/** Raise it when a file's blocks, names or metadata come out differently, or catalogs would keep the old ones. */
+const BUILT_IN_REVISION = 2;
 
 /** What each thread needs to load the plugins that the options name. */
 export function pluginSetupOf(options: ServerOptions): PluginSetup {
@@ -38,7 +40,7 @@ function sourcesOf({ plugins = [] }: TreeOptions): PluginSource[] {
 /** Changes with the plugins, their args or their main files, after which files are read again. */
 export function fingerprintOf({ origins, ...setup }: PluginSetup): string {
   return JSON.stringify(setup, (key, value) => {
-    if (key === "module" && value === BUILT_IN_PLUGIN) return undefined;
+    if (key === "module" && value === BUILT_IN_PLUGIN) return BUILT_IN_REVISION;
     if (key === "module" && typeof value === "string")
       return [value, statSync(value, { throwIfNoEntry: false })?.mtimeMs];
     return key === "origin" ? undefined : typeof value === "bigint" ? String(value) : value;

@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync, readdirSync, renameSync, rmSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { fingerprintOf, pluginSetupOf } from "../../src/assembly/plugin-setup.ts";
 import { DATABASES, newDatabase } from "../support/databases.js";
 import { temporaryFolder, writeFiles } from "../support/folders.js";
 import { PROBE_PLUGIN, probe, probeLog } from "../support/probe.js";
@@ -25,6 +26,10 @@ async function rowsOf(server) {
 const metadataOf = async (server, path) => (await server.json(`metadata/${path}`)).data.attributes.metadata;
 const edit = (server, path, metadata) =>
   server.json(`metadata/${path}`, { method: "PUT", body: JSON.stringify({ metadata }) });
+
+test("what was indexed with the first adapters, which offered other blocks, does not pass as current", () => {
+  expect(fingerprintOf(pluginSetupOf({}))).not.toBe('{"sources":[{}],"extensions":{}}');
+});
 
 describe.each(DATABASES)("indexing into %s", (database) => {
   const start = (directory, options) => serve({ directory, database, plugins: [PROBE_PLUGIN], log: quiet, ...options });
