@@ -138,6 +138,11 @@ test.each(["metadata/scan", "array/full/large", "array/full/store", "table/full/
   },
 );
 
+test("a shared cache may not give one caller's listing to another", async () => {
+  const { headers } = await server.request("search/", { headers: { origin: ORIGIN } });
+  expect(headers.get("vary").split(/, */)).toEqual(expect.arrayContaining(["Authorization", "Cookie", "Origin"]));
+});
+
 test("a rewritten file is never served from a cache, even without watching", async () => {
   let etag = "none";
   for (const value of [2, 3, 4]) {
