@@ -99,8 +99,8 @@ export class Commit {
       const isSame =
         contentOf(claim.stamp) === contentOf(before.stamp) && node.structure === stringifyJson(data.structure);
       await replaceData(this.transaction, node, data, { quietly: isSame });
+      await replaceMirrors(this.transaction, node, mirrors);
     }
-    if (data) await replaceMirrors(this.transaction, node, mirrors);
     // A file that said it was being written, and no longer does, has been closed: it needs no quiet time.
     const time = before.timeQuiet === null && timeComplete !== null ? 0 : timeComplete;
     await saveClaim(

@@ -1,5 +1,6 @@
 import { invalid } from "./errors.ts";
 import { resolvePythonSlice, type SliceItem } from "./slice.ts";
+import { joinedBytes } from "./typed-arrays.ts";
 
 /** Rows of a ragged array. */
 export interface RaggedRows {
@@ -33,13 +34,8 @@ export class RaggedSlicer {
   }
 
   finish(length: number): RaggedRows {
-    const items = new Uint8Array(this.runs.reduce((sum, run) => sum + run.length, 0));
-    let at = 0;
-    for (const run of this.runs) {
-      items.set(run, at);
-      at += run.length;
-    }
-    return { length, offsets: this.offsets.filter((_, axis) => typeof this.inner[axis] !== "number"), items };
+    const offsets = this.offsets.filter((_, axis) => typeof this.inner[axis] !== "number");
+    return { length, offsets, items: joinedBytes(this.runs) };
   }
 
   /** Takes `count` neighbours: lists along an inner axis or, past the last one, items. */

@@ -71,12 +71,12 @@ export function decodeFloat16(bits: number): number {
 }
 
 /** Not `Buffer.concat`: a small Buffer is part of a pool, all of which would be copied to another thread. */
-export function joinedBytes(pieces: Uint8Array[]): Uint8Array {
-  const file = new Uint8Array(pieces.reduce((sum, piece) => sum + piece.length, 0));
+export function joinedBytes(pieces: Uint8Array[]): Uint8Array<ArrayBuffer> {
+  const joined = new Uint8Array(pieces.reduce((sum, piece) => sum + piece.length, 0));
   let end = 0;
   for (const piece of pieces) {
-    file.set(piece, end);
+    joined.set(piece, end);
     end += piece.length;
   }
-  return file;
+  return joined;
 }

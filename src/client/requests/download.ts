@@ -1,3 +1,4 @@
+import { joinedBytes } from "../../model/typed-arrays.ts";
 import { overNetwork } from "../errors.ts";
 import type { Abortable, ApiRequest, Transport } from "./transport.ts";
 
@@ -40,11 +41,6 @@ export function download(transport: Transport, route: string, request: ApiReques
       loaded += chunk.length;
       options.onProgress?.({ loaded, total: length === null ? undefined : Number(length) });
     }
-    const bytes = new Uint8Array(loaded);
-    for (const chunk of chunks.reverse()) {
-      loaded -= chunk.length;
-      bytes.set(chunk, loaded);
-    }
-    return { bytes, mediaType: headers.get("Content-Type") ?? "", headers } satisfies Download;
+    return { bytes: joinedBytes(chunks), mediaType: headers.get("Content-Type") ?? "", headers } satisfies Download;
   });
 }

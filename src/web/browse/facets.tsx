@@ -2,7 +2,7 @@ import { useState } from "preact/hooks";
 import type { Container, Facet } from "../../client/index.ts";
 import { stringifyJson } from "../../model/json-write.ts";
 import { countText, exactText, fieldName } from "../format.ts";
-import { Check, toggled } from "../parts/choices.tsx";
+import { Check, Options, toggled } from "../parts/choices.tsx";
 import { onSubmit, Typed } from "../parts/fields.tsx";
 import { Icon } from "../parts/icons.tsx";
 import { Problem } from "../parts/notices.tsx";
@@ -72,9 +72,7 @@ export function Facets({ scope, listed, paths, revision }: FacetsProps) {
           <button type="submit">Add</button>
         </div>
         <datalist id="filter-keys">
-          {paths.map((path) => (
-            <option key={path} value={path} />
-          ))}
+          <Options options={paths} />
         </datalist>
       </form>
     </aside>

@@ -55,6 +55,14 @@ export function conditionsOf(field: Field, typed: string): string[] {
   return low && high ? [condition(">=", low), condition("<=", high)] : [condition(sign === "=" ? "==" : sign, rest)];
 }
 
+/** The names of the columns that can be plotted, and of those that they can be plotted against. */
+export function plottableOf(fields: readonly Field[]): { numeric: string[]; positions: string[] } {
+  return {
+    numeric: fields.filter(isNumeric).map(({ name }) => name),
+    positions: fields.filter((field) => isNumeric(field) || isTime(field)).map(({ name }) => name),
+  };
+}
+
 export interface ColumnChoice {
   x: string | undefined;
   y: string[];
@@ -66,8 +74,7 @@ export const NO_COLUMN = "-";
 
 /** From the parameters `x`, `y` and `errors`. By default the run's plot, or the first two of mostly numbers. */
 export function columnChoiceOf(node: TableNode, fields: readonly Field[], parameters: URLSearchParams): ColumnChoice {
-  const numeric = fields.filter(isNumeric).map(({ name }) => name);
-  const positions = fields.filter((field) => isNumeric(field) || isTime(field)).map(({ name }) => name);
+  const { numeric, positions } = plottableOf(fields);
   const plot = runPlotOf(node);
   const hint = plot && numeric.includes(plot.signal) ? plot : undefined;
   const usualX = hint ? hint.axes[0] : positions.length > 1 ? positions[0] : undefined;

@@ -1,9 +1,17 @@
 import { MOST_POINTS, styleOf } from "../data/curves.ts";
 import { suitsLogLog } from "../data/plot-hints.ts";
 import { labelOf, resolve } from "../data/signal.ts";
-import { type ColumnChoice, columnChoiceOf, isNumeric, isTime, NO_COLUMN, numbersIn, unitsOf } from "../data/tables.ts";
+import {
+  type ColumnChoice,
+  columnChoiceOf,
+  isTime,
+  NO_COLUMN,
+  numbersIn,
+  plottableOf,
+  unitsOf,
+} from "../data/tables.ts";
 import { countText } from "../format.ts";
-import { type Option, Picker, Select } from "../parts/choices.tsx";
+import { Picker, Select } from "../parts/choices.tsx";
 import { Await } from "../parts/notices.tsx";
 import { ZOOM_OUT } from "../plot/chart.tsx";
 import { type Figure, LineChart, LogToggles } from "../plot/line-chart.tsx";
@@ -37,8 +45,7 @@ export function TablePlot(props: PlotProps) {
     [choice, where, isBinned && [parameters.get("xr"), parameters.get("whole")]],
     revision,
   );
-  const numeric = fields.filter(isNumeric).map(({ name }) => name);
-  const positions: Option[] = fields.filter((field) => isNumeric(field) || isTime(field)).map(({ name }) => name);
+  const { numeric, positions } = plottableOf(fields);
   const chooseY = (y: string[]) => change({ yr: undefined, errors: undefined, y: y.length > 0 ? y : NO_COLUMN });
   return (
     <div class="card">
