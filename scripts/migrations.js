@@ -1,4 +1,5 @@
 // Writes the migration that brings both databases up to src/catalog/schema: npm run migrations -- NAME
+// With --custom after the name it writes an empty one, as for a change in the stored files alone.
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { sqliteKit } from "../dist/src/catalog/schema/kit.js";
@@ -6,7 +7,7 @@ import { defineTables } from "../dist/src/catalog/schema/tables.js";
 import { ROOT, runTool } from "./lib/run.js";
 
 const KITS = { sqlite: ["kit", "sqliteKit"], postgresql: ["postgres", "postgresKit"] };
-const name = process.argv[2] ?? "schema";
+const [name = "schema", ...rest] = process.argv.slice(2);
 const tableNames = Object.keys(defineTables(sqliteKit));
 
 mkdirSync(join(ROOT, ".cache"), { recursive: true });
@@ -22,6 +23,6 @@ for (const [dialect, [module, kit]] of Object.entries(KITS)) {
     export const { ${tableNames} } = defineTables(${kit});`,
   );
   const flags = { dialect, name, schema: relative(ROOT, schema), out: `migrations/${dialect}` };
-  runTool("drizzle-kit", ["generate", ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`)]);
+  runTool("drizzle-kit", ["generate", ...Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`), ...rest]);
 }
 rmSync(scratch, { recursive: true });

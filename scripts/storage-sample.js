@@ -1,5 +1,5 @@
 // Adds a sample of today's storage format to test/fixtures/storage, for every later release to open. Run it before a
-// release that has a new migration, or with a word for what is new in the files alone. A sample is never changed afterwards.
+// release that has a new migration. A sample is never changed afterwards.
 import { execFile } from "node:child_process";
 import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -23,7 +23,7 @@ await python(
 await server.close();
 
 const version = new Sqlite(catalog).prepare("select version from storage_format").pluck().get();
-const sample = join(ROOT, "test/fixtures/storage", [version, ...process.argv.slice(2)].join("-"));
+const sample = join(ROOT, "test/fixtures/storage", String(version));
 const dump = await python(
   "-c",
   "import sqlite3, sys; print(*sqlite3.connect(sys.argv[1]).iterdump(), sep='\\n')",

@@ -115,10 +115,10 @@ export function sqlitePathOf(uri: string): string | undefined {
 
 export async function connect(uri: string): Promise<Database> {
   const path = sqlitePathOf(uri);
-  if (path) return (await import("./sqlite.ts")).openSqlite(path);
+  if (path) return (await import("./sqlite/open.ts")).openSqlite(path);
   const address = /^postgres(?:ql)?(?:\+\w+)?:\/\/(.*)$/.exec(uri)?.[1];
   if (address === undefined) throw invalid("give the path of a SQLite file, sqlite:///path or postgresql://...");
-  return (await import("./postgres.ts")).openPostgres(`postgresql://${address}`);
+  return (await import("./postgres/open.ts")).openPostgres(`postgresql://${address}`);
 }
 
 function cannotOpen(uri: string, cause: unknown): BeamtileError {

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { postgresOptionsOf } from "../catalog/postgres-options.ts";
+import { postgresOptionsOf } from "../catalog/postgres/options.ts";
 import { invalid, systemCodeOf } from "../model/errors.ts";
 
 const ROWS_PER_LOT = 8192;
@@ -20,7 +20,7 @@ export async function allRows<Row extends unknown[]>(database: SourceDatabase, s
 export const quoted = (name: string) => `"${name.replaceAll('"', '""')}"`;
 
 export async function readSqlite(path: string): Promise<SourceDatabase> {
-  const connection = (await import("../catalog/sqlite.ts")).connectToLook(requireFile(path));
+  const connection = (await import("../catalog/sqlite/open.ts")).connectToLook(requireFile(path));
   return {
     dialect: "sqlite",
     async *lots(statement) {

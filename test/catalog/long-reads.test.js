@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { LongReads } from "../../src/catalog/sqlite-long-reads.ts";
+import { LongReads } from "../../src/catalog/sqlite/long-reads.ts";
 import { temporaryFolder } from "../support/folders.js";
 
 const TEXT = "select json(?) as asked, hex(?) as bytes, count(*) as count from kept";

@@ -4,7 +4,7 @@ import { Worker } from "node:worker_threads";
 import { LRUCache } from "lru-cache";
 
 const PACKAGE = dirname(createRequire(import.meta.url).resolve("beamtile/package.json"));
-const THREAD = join(PACKAGE, "dist/src/catalog/sqlite-thread.js");
+const THREAD = join(PACKAGE, "dist/src/catalog/sqlite/thread.js");
 const LONG_MS = 50;
 const REMEMBERED_MS = 3_600_000;
 

@@ -1,8 +1,8 @@
-// The thread of sqlite-long-reads.ts. It answers in order, and ends at `null`.
+// The thread of long-reads.ts. It answers in order, and ends at `null`.
 import { type MessagePort, parentPort, workerData } from "node:worker_threads";
 import Sqlite from "better-sqlite3";
-import { messageOf, systemCodeOf } from "../model/errors.ts";
-import type { Answer, Question } from "./sqlite-long-reads.ts";
+import { messageOf, systemCodeOf } from "../../model/errors.ts";
+import type { Answer, Question } from "./long-reads.ts";
 
 const port = parentPort as MessagePort;
 const connection = new Sqlite(workerData, { readonly: true });

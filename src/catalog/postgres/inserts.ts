@@ -1,7 +1,7 @@
 import { type SQL, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
-import type { Session } from "./database.ts";
-import { insertionOf, type NewRow } from "./inserts.ts";
+import type { Session } from "../database.ts";
+import { insertionOf, type NewRow } from "../inserts.ts";
 
 const CHARACTERS_PER_INSERT = 4_000_000;
 

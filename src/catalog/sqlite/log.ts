@@ -1,8 +1,8 @@
 import { closeSync, fdatasync, openSync } from "node:fs";
 import { promisify } from "node:util";
 import type Sqlite from "better-sqlite3";
-import { BeamtileError, messageOf } from "../model/errors.ts";
-import type { Journal } from "./sqlite-commits.ts";
+import { BeamtileError, messageOf } from "../../model/errors.ts";
+import type { Journal } from "./commits.ts";
 
 const sync = promisify(fdatasync);
 const PAGES_PER_CHECKPOINT = 2000;

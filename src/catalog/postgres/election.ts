@@ -1,7 +1,7 @@
 import { sql } from "drizzle-orm";
 import postgres from "postgres";
-import { BeamtileError } from "../model/errors.ts";
-import type { Election, Session, Term } from "./database.ts";
+import { BeamtileError } from "../../model/errors.ts";
+import type { Election, Session, Term } from "../database.ts";
 
 // Advisory locks, each of which is one of these numbers and the catalog's table of nodes.
 /** Held by the winner for its term. */

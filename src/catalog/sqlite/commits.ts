@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import type Sqlite from "better-sqlite3";
-import type { Session } from "./database.ts";
+import type { Session } from "../database.ts";
 
 interface Job {
   work(session: Session): Promise<unknown>;

@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
 import Sqlite from "better-sqlite3";
-import { BeamtileError, systemCodeOf } from "../model/errors.ts";
-import type { Election, Term } from "./database.ts";
+import { BeamtileError, systemCodeOf } from "../../model/errors.ts";
+import type { Election, Term } from "../database.ts";
 
 /** A server that looks at a lock holds it for a moment. */
 const GLANCE_MS = 1000;
