@@ -213,6 +213,14 @@ def test_what_parquet_would_change_is_stored_as_arrow(box, column):
     assert served(node).equals(expected) and pyarrow.feather.read_table(folder_of(node) / "partition-0.0.arrow").equals(expected)
 
 
+@pytest.mark.parametrize("cell", [[None, None], {"w": [None, None]}, [{"v": 1, "w": None}] * 2], ids=str)
+def test_members_of_the_null_type_stay_sound(box, cell):
+    expected = pa.table({"c": [cell]})
+    got = served(uploaded(box, expected))
+    got.validate(full=True)
+    assert got.equals(expected)
+
+
 def test_appends_of_every_size_keep_their_order_and_end_up_in_arrow_files(box, tmp_path):
     schema = pa.schema(
         {

@@ -1,10 +1,9 @@
 import {
-  type Data,
+  Data,
   DataType,
   type Dictionary,
   type Field,
   Message,
-  makeData,
   RecordBatch,
   RecordBatchFileWriter,
   type Schema,
@@ -56,7 +55,7 @@ class PieceWriter extends RecordBatchFileWriter {
 
   private prepare(data: Data, type: DataType): Data {
     if (DataType.isDictionary(type)) return this.dictionaryOf(type).recode(data);
-    if (type.typeId === Type.Null) return makeData({ type, length: data.length });
+    if (type.typeId === Type.Null) return new Nulls(type, 0, data.length, data.length);
     if (type.typeId === Type.Utf8View || type.typeId === Type.BinaryView) return withoutOffset(data);
     return type.children?.length ? this.withChildren(data, type.children) : data;
   }
@@ -72,6 +71,13 @@ class PieceWriter extends RecordBatchFileWriter {
     const dictionary = this.dictionaries.get(type.id) ?? new MergedDictionary(type, emit);
     this.dictionaries.set(type.id, dictionary);
     return dictionary;
+  }
+}
+
+/** The library's writer slices the items of lists, and its own slice of nulls would count none of them as null. */
+class Nulls extends Data {
+  override slice(_offset: number, length: number): Data {
+    return new Nulls(this.type, 0, length, length);
   }
 }
 
