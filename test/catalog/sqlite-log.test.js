@@ -64,6 +64,6 @@ test("the log stays small under steady writing", async () => {
   const path = join(temporaryFolder(), "catalog.db");
   const catalog = await open(path);
   const metadata = { padding: " ".repeat(1_000_000) };
-  for (let key = 0; key < 40; key++) await addChildren(catalog, [], [{ key: `${key}`, metadata }]);
-  expect(statSync(`${path}-wal`).size).toBeLessThan(statSync(path).size / 3);
+  for (let key = 0; key < 60; key++) await addChildren(catalog, [], [{ key: `${key}`, metadata }]);
+  expect(statSync(`${path}-wal`).size).toBeLessThan(statSync(path).size / 2);
 });

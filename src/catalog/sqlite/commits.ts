@@ -13,7 +13,6 @@ export interface Journal {
   commit(): Promise<void>;
   /** Called between transactions. */
   tidy(): void;
-  close(): void;
 }
 
 /** The one writer of a SQLite database. Transactions that arrive together share one commit, and each can fail alone. */
@@ -34,9 +33,8 @@ export class CommitQueue {
     });
   }
 
-  async close(): Promise<void> {
+  async drain(): Promise<void> {
     await this.running;
-    this.journal.close();
   }
 
   private async runWaiting(): Promise<void> {

@@ -34,23 +34,22 @@ export function openSqlite(path: string): Database {
     election: sqliteElection(path),
     transaction: (work) => commits.add(work),
     async close() {
-      await commits.close();
+      await commits.drain();
       await longReads.close();
-      reader.close();
-      writer.close();
+      await log.close();
     },
   };
 }
 
 function openInMemory(): Database {
   const connection = connect(":memory:");
-  const journal = { commit: async () => void connection.exec("commit"), tidy() {}, close() {} };
+  const journal = { commit: async () => void connection.exec("commit"), tidy() {} };
   const commits = new CommitQueue(connection, sessionOn(connection), journal);
   return {
     reader: sessionOn(connection),
     election: sqliteElection(":memory:"),
     transaction: (work) => commits.add(work),
-    close: () => commits.close().then(() => void connection.close()),
+    close: () => commits.drain().then(() => void connection.close()),
   };
 }
 
