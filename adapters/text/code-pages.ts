@@ -96,6 +96,15 @@ async function detect(sample: Buffer): Promise<string | undefined> {
       return name ? [{ name, confidence, text: new TextDecoder(name).decode(sample) }] : [];
     });
   if (!best || best.confidence < MIN_CONFIDENCE || best.text.includes("\ufffd")) return undefined;
+  if (breaksLatinWords(best.text)) return undefined;
   const rival = others.find(({ text }) => text !== best.text);
   return best.confidence >= MIN_LEAD * (rival?.confidence ?? 0) ? best.name : undefined;
+}
+
+/** Accents that are misread make words like "tempйrature", which the detector does not mind. */
+function breaksLatinWords(text: string): boolean {
+  const words = text.match(/\p{L}+/gu) ?? [];
+  const foreign = words.filter((word) => /\P{Script=Latin}/u.test(word));
+  const broken = foreign.filter((word) => word.replace(/[a-z]/gi, "").length < word.length / 2);
+  return broken.length > foreign.length / 2;
 }

@@ -22,7 +22,9 @@ const textOf = ([title, x, y]) => `# ${title}\n${x},${y}\n${"1.5,2\n".repeat(500
 
 const folder = temporaryFolder();
 const texts = Object.entries({ ...WORDS, cp1252: WESTERN }).map(([name, words]) => [name, name, textOf(words)]);
+const ACCENTED = ["échantillon à température élevée où août Noël çà être", "città più perché così può È"];
 const FURTHER = [
+  ["accented", "cp1252", `${ACCENTED}\n1,2\n`],
   ["short", "cp932", "温度,n\n1,2\n"],
   ["late", "cp1251", `n,sample\n${"1,Si\n".repeat(80_000)}2,Тонкая пленка оксида титана\n`],
   ["scan", "cp1251", "#F a\n#E 1\n#S 1 ascan\n#C Тонкая пленка оксида титана\n#L Угол  Счет\n1 2\n"],
@@ -46,6 +48,10 @@ test("where nothing is sure, the metadata says what was assumed", async () => {
   expect(western.schema.names).toEqual(WESTERN.slice(1));
   expect(western.metadata.text_encoding).toEqual(assumed);
   expect((await openTable(".csv", bytesOf("short"))).metadata.text_encoding).toEqual(assumed);
+});
+
+test("words with many accents are not taken for Cyrillic", async () => {
+  expect((await openTable(".csv", bytesOf("accented"))).schema.names).toEqual(ACCENTED);
 });
 
 test("UTF-8 needs no word, wherever the reader's pieces end", async () => {
