@@ -198,8 +198,8 @@ test.concurrent.each(["sqlite", "proxied"])(
   },
 );
 
-test("the discovery document is fetched from the very address that is given", async () => {
-  const well_known_uri = new URL("/discovery", idp.args.well_known_uri).href;
+test.each(["/discovery", "/"])("the discovery document is found from the address %s", async (path) => {
+  const well_known_uri = new URL(path, idp.args.well_known_uri).href;
   const server = await serveWith("proxied-oidc", { device_flow_client_id: "terminal", well_known_uri });
   const { authentication } = await (await fetch(`${server.url}/api/v1/`)).json();
   expect(authentication.providers[0].links.client_id).toBe("terminal");

@@ -61,10 +61,11 @@ export class Issuer {
 
   private static async discover(settings: IssuerSettings): Promise<Issuer> {
     const url = new URL(settings.well_known_uri);
-    // The library's own discovery would add to an address that lacks "/.well-known/".
-    const reply = await fetch(url, { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_SECONDS * 1000) });
-    if (!reply.ok) throw new Error(`Its discovery document was refused with the status ${reply.status}.`);
-    const metadata = (await reply.json()) as openid.ServerMetadata;
+    // The library's own discovery would take any address that lacks "/.well-known/" for the issuer's.
+    const metadata = await discoveryAt(url).catch((error) => {
+      if (url.pathname.includes("/.well-known/")) throw error;
+      return discoveryAt(new URL(`${url.pathname.replace(/\/$/, "")}/.well-known/openid-configuration`, url));
+    });
     const client = new openid.Configuration(metadata, settings.client_id, undefined, clientAuthOf(settings));
     client.timeout = TIMEOUT_SECONDS;
     if (url.protocol === "http:") openid.allowInsecureRequests(client);
@@ -141,4 +142,12 @@ function clientAuthOf({ client_id, client_secret, token_endpoint_auth_method }: 
     // The library's also escapes "-", "." and "_", which a provider that skips the decoding would not recognise.
     headers.set("authorization", `Basic ${btoa([client_id, client_secret].map(encodeURIComponent).join(":"))}`);
   };
+}
+
+async function discoveryAt(url: URL): Promise<openid.ServerMetadata> {
+  const reply = await fetch(url, { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_SECONDS * 1000) });
+  if (!reply.ok) throw new Error(`Its discovery document was refused with the status ${reply.status}.`);
+  const metadata = (await reply.json()) as openid.ServerMetadata;
+  if (typeof metadata.issuer !== "string") throw new Error("Its discovery document names no issuer.");
+  return metadata;
 }
