@@ -201,6 +201,7 @@ def test_parquet_keeps_an_index_and_the_bits_of_floats_over_several_row_groups(b
         pa.array([(1, 2, 3)], pa.month_day_nano_interval()),
         pa.DictionaryArray.from_arrays([2, 0], ["c", "unused", "a"], ordered=True),
         pa.DictionaryArray.from_arrays([1, 0], pa.array([{"n": 1}, {"n": 2}, {"n": 3}])),
+        pa.array([1, -(2**40)], pa.decimal128(20)).view(pa.decimal128(5)),
         # The fault lies past the first block that the writer is given.
         pa.array([b"x" * 100] * 100_000 + [b"\xff"]).view(pa.string()),
     ],

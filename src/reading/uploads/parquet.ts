@@ -1,4 +1,4 @@
-import { DataType, DateUnit, type RecordBatch, type Schema, TimeUnit, Type } from "apache-arrow";
+import { type Data, DataType, DateUnit, type RecordBatch, type Schema, TimeUnit, Type } from "apache-arrow";
 import type { WriterProperties } from "parquet-wasm/node";
 import { joinedBytes } from "../../model/typed-arrays.ts";
 import { ParquetReader } from "../../plugin/index.ts";
@@ -33,6 +33,7 @@ function isKept(type: DataType): boolean {
 
 /** Undefined if the writer refuses the rows, as it does text that is not UTF-8 and nulls where the schema has none. */
 export async function parquetFileOf(schema: Schema, batches: RecordBatch[]): Promise<Uint8Array | undefined> {
+  if (batches.some(({ data }) => exceedsPrecision(data))) return undefined;
   const library = ParquetLibrary.current();
   const { Table, transformParquetStream, writeParquet } = library.exports;
   const tableOf = async (some: RecordBatch[]) =>
@@ -58,6 +59,19 @@ export async function parquetFileOf(schema: Schema, batches: RecordBatch[]): Pro
   // The failure may have been that the client left.
   checkpoint();
   return rows === batches.reduce((sum, { numRows }) => sum + numRows, 0) ? file : undefined;
+}
+
+/** Whether a decimal has more digits than its type declares. Arrow keeps them, and the writer would cut them off. */
+function exceedsPrecision({ type, values, children }: Data): boolean {
+  if (!DataType.isDecimal(type)) return children.some(exceedsPrecision);
+  const words = values as Uint32Array;
+  const [width, limit] = [type.bitWidth / 32, 10n ** BigInt(type.precision)];
+  for (let at = 0; at + width <= words.length; at += width) {
+    const bits = words.subarray(at, at + width).reduceRight((high, word) => (high << 32n) | BigInt(word), 0n);
+    const value = BigInt.asIntN(type.bitWidth, bits);
+    if (value >= limit || value <= -limit) return true;
+  }
+  return false;
 }
 
 async function rowCountOf(file: Uint8Array): Promise<number> {
