@@ -1,5 +1,6 @@
 import { chmodSync, cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { bundleServer } from "./lib/bundle.js";
 import { ROOT, runTool } from "./lib/run.js";
 import { bundleWeb } from "./lib/web.js";
 
@@ -13,6 +14,6 @@ for (const licence of ["LICENSE", "COPYING"]) {
   cpSync(join(ROOT, "node_modules/h5wasm-plugins", licence), join(dist, "adapters/hdf5/filters", licence));
 }
 
-await bundleWeb(dist);
+await Promise.all([bundleServer(dist), bundleWeb(dist)]);
 
 chmodSync(join(dist, "src/cli/main.js"), 0o755);

@@ -61,10 +61,12 @@ def searches(visible):
     def picked(turn):
         return visible[turn * 7919 % len(visible)]
 
-    def finds(numbers_at, count_at=None):
+    def finds(numbers_at, count_at=None, arrange=sorted):
+        """Nodes that four threads created at once are not quite in the order of their numbers, hence `sorted`."""
+
         def check(turn, body):
             reply, numbers = json.loads(body), numbers_at(turn)
-            assert [node["id"] for node in reply["data"]] == [key_of(number) for number in numbers[:100]]
+            assert arrange(node["id"] for node in reply["data"]) == [key_of(number) for number in numbers[:100]]
             assert reply["meta"]["count"] == (count_at or len(numbers))
 
         return check
@@ -93,7 +95,7 @@ def searches(visible):
         ),
         "first page, sorted": (
             lambda turn: f"search/runs?sort=sample.temperature&page[limit]={100 - turn}",
-            finds(lambda turn: coldest[: 100 - turn], len(visible)),
+            finds(lambda turn: coldest[: 100 - turn], len(visible), list),
             80,
         ),
         "one word of full text": (

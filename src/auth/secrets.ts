@@ -4,9 +4,11 @@ export function newSecret(): string {
   return randomBytes(32).toString("hex");
 }
 
-/** Takes the same time wherever the two differ, and whatever their lengths. */
+/** Takes the same time wherever the two differ, and whether or not their lengths do. */
 export function isSameSecret(given: string, expected: string): boolean {
-  return timingSafeEqual(hash("sha256", given, "buffer"), hash("sha256", expected, "buffer"));
+  const [offered, wanted] = [Buffer.from(given), Buffer.from(expected)];
+  const isSameLength = offered.length === wanted.length;
+  return timingSafeEqual(offered, isSameLength ? wanted : offered) && isSameLength;
 }
 
 /** What is stored of a random secret in hex. Undefined for any other text. */

@@ -1,4 +1,4 @@
-import { and, eq, inArray, type SQL, sql } from "drizzle-orm";
+import { and, eq, getTableColumns, inArray, type SQL, sql } from "drizzle-orm";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
 import type { Searchable } from "../model/terms.ts";
@@ -58,37 +58,37 @@ export async function ensureRoot(session: Session): Promise<void> {
   await session.orm.insert(session.tables.nodes).values(blankNode()).onConflictDoNothing();
 }
 
-const byPath = prepared(({ orm, tables: { nodes } }) =>
-  orm
-    .select()
-    .from(nodes)
-    .where(eq(nodes.path, sql.placeholder("path")))
-    .prepare(),
-);
+/** drizzle takes as long to make objects of rows as SQLite takes to find them, so there it is done here. */
+function lookUp(where: (session: Session) => SQL) {
+  return prepared((session): ((values: Record<string, unknown>) => Node[] | Promise<Node[]>) => {
+    const { nodes } = session.tables;
+    const statement = session.orm.select().from(nodes).where(where(session)).prepare();
+    if (session.dialect !== "sqlite") return (values) => statement.execute(values);
+    const names = Object.keys(getTableColumns(nodes));
+    const blank = Object.fromEntries(names.map((name) => [name, null as unknown]));
+    return (values) =>
+      (statement.values(values) as unknown as unknown[][]).map((cells) => {
+        const node = { ...blank };
+        for (let at = 0; at < names.length; at++) node[names[at] as string] = cells[at];
+        node.isMirror = node.isMirror === 1;
+        return node as Node;
+      });
+  });
+}
 
-const byId = prepared(({ orm, tables: { nodes } }) =>
-  orm
-    .select()
-    .from(nodes)
-    .where(eq(nodes.id, sql.placeholder("id")))
-    .prepare(),
-);
-
-const byIds = prepared(({ orm, tables: { nodes }, listOf }) =>
-  orm
-    .select()
-    .from(nodes)
-    .where(inArray(nodes.id, sql`(${listOf(sql.placeholder("ids"), "bigint")})`))
-    .prepare(),
+const byPath = lookUp(({ tables }) => eq(tables.nodes.path, sql.placeholder("path")));
+const byId = lookUp(({ tables }) => eq(tables.nodes.id, sql.placeholder("id")));
+const byIds = lookUp(({ tables, listOf }) =>
+  inArray(tables.nodes.id, sql`(${listOf(sql.placeholder("ids"), "bigint")})`),
 );
 
 export async function nodeAt(session: Session, keys: readonly string[]): Promise<Node | undefined> {
   if (keys.some((key) => key.includes("/") || key.includes("\0"))) return undefined;
-  return (await byPath(session).execute({ path: pathOf(keys) }))[0];
+  return (await byPath(session)({ path: pathOf(keys) }))[0];
 }
 
 export async function nodeById(session: Session, id: number): Promise<Node | undefined> {
-  return (await byId(session).execute({ id }))[0];
+  return (await byId(session)({ id }))[0];
 }
 
 /** The deepest node on the way to `keys`. What is left of the path can only lie inside that node's files. */
@@ -103,7 +103,7 @@ export async function nearestNode(session: Session, keys: readonly string[]): Pr
 /** In the order of `ids`, without those that are gone. */
 export async function nodesById(session: Session, ids: readonly number[]): Promise<Node[]> {
   if (ids.length === 0) return [];
-  const rows = await byIds(session).execute({ ids: JSON.stringify(ids) });
+  const rows = await byIds(session)({ ids: JSON.stringify(ids) });
   const found = new Map(rows.map((row) => [row.id, row]));
   return ids.flatMap((id) => found.get(id) ?? []);
 }

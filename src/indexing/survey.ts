@@ -3,6 +3,7 @@ import type { FileRow } from "../catalog/files.ts";
 import { isBeamtileError, messageOf } from "../model/errors.ts";
 import type { ArrayLayout, Claim, FolderEntry } from "../plugin/index.ts";
 import { sourceRef } from "../reading/sources/source-ref.ts";
+import { detectorOn } from "./detector.ts";
 import type { Listed } from "./listing.ts";
 import type { Indexing } from "./settings.ts";
 
@@ -35,6 +36,7 @@ export function identify(
   saved: Map<string, FileRow>,
 ): Promise<Item[]> {
   const { includeExtensions: included, edition, pool } = indexing;
+  const detect = detectorOn(pool);
   return Promise.all(
     listing.map(async (listed) => {
       const path = posix.join(folder, listed.name);
@@ -50,7 +52,7 @@ export function identify(
       const row: FileRow = { path, folder, stamp, ...unknown, key: before?.key ?? null, reason: problem ?? null };
       if (!problem && !listed.isFolder) {
         try {
-          const { stem, mediaType = null } = await pool.run("detect", [listed.path], { background: true });
+          const { stem, mediaType = null } = await detect(listed.path);
           Object.assign(row, { stem, mediaType });
         } catch (error) {
           // With no stamp, it is tried again next time.

@@ -1,5 +1,5 @@
 import { invalid } from "./errors.ts";
-import { entriesOf, WholeFloat } from "./json.ts";
+import { keysInOrder, WholeFloat } from "./json.ts";
 import { MAX_JSON_DEPTH, parseJson } from "./json-parse.ts";
 
 /** Lossless JSON text, such as stored metadata, that goes into a larger document without being parsed. */
@@ -52,10 +52,25 @@ function writeObject(value: object, strict: boolean, depth: number): string {
     for (const item of value) text += `${text && ","}${write(item, strict, depth + 1)}`;
     return `[${text}]`;
   }
-  for (const [key, item] of entriesOf(value as Record<string, unknown>)) {
-    if (item !== undefined) text += `${text && ","}${JSON.stringify(key)}:${write(item, strict, depth + 1)}`;
+  for (const key of keysInOrder(value)) {
+    const item = (value as Record<string, unknown>)[key];
+    if (item !== undefined) text += (text && ",") + labelOf(key) + write(item, strict, depth + 1);
   }
   return `{${text}}`;
+}
+
+/** The same few keys make up most of a page, so they are quoted once. */
+const labels = new Map<string, string>();
+const MAX_LABELS = 1000;
+const MAX_LABEL_CHARACTERS = 40;
+
+function labelOf(key: string): string {
+  const known = labels.get(key);
+  if (known !== undefined) return known;
+  const label = `${JSON.stringify(key)}:`;
+  if (labels.size >= MAX_LABELS) labels.clear();
+  if (key.length <= MAX_LABEL_CHARACTERS) labels.set(key, label);
+  return label;
 }
 
 /** A finite float, spelt so that it is not read back as an integer. */

@@ -62,11 +62,15 @@ export function setMember(object: JsonObject, key: string, value: Json): void {
   Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
+export function keysInOrder(object: object): string[] {
+  const keys = Object.keys(object);
+  // Keys that JavaScript has moved are at the front.
+  const order = startsWithDigit(keys[0] ?? "") && keyOrders.get(object);
+  return order ? [...new Set([...order.filter((key) => Object.hasOwn(object, key)), ...keys])] : keys;
+}
+
 export function entriesOf<Value>(object: Readonly<Record<string, Value>>): [string, Value][] {
-  const order = keyOrders.get(object);
-  if (!order) return Object.entries(object);
-  const keys = new Set([...order.filter((key) => Object.hasOwn(object, key)), ...Object.keys(object)]);
-  return [...keys].map((key) => [key, object[key] as Value]);
+  return keysInOrder(object).map((key) => [key, object[key] as Value]);
 }
 
 /** The keys of each object in turn; a later value replaces an earlier one. */

@@ -11,12 +11,13 @@ import type { Registry } from "./plugins/registry.ts";
 import type { WrittenPart } from "./replies/payloads.ts";
 import { type Pieces, type ReadRequest, requireIntact, startReply } from "./replies/replies.ts";
 import type { Confinement } from "./sources/confinement.ts";
-import { detect } from "./sources/detection.ts";
+import { type Detection, detect } from "./sources/detection.ts";
 import { Lease } from "./sources/lease.ts";
 import { OpenSources } from "./sources/open-sources.ts";
 import type { SourceRef, Target } from "./target.ts";
 import { uploadTasks } from "./uploads/tasks.ts";
 import type { Piece } from "./workers/pieces.ts";
+import { checkpoint } from "./workers/progress.ts";
 
 /** All that a worker can be asked to do. Arguments and results cross threads, so they are plain data. */
 export function createTasks(registry: Registry, confinement: Confinement) {
@@ -41,9 +42,14 @@ export function createTasks(registry: Registry, confinement: Confinement) {
   const parseFilter = (text: string) => parseJson(text) as unknown as Filter;
 
   return {
-    detect(path: string) {
-      confinement.confine(path);
-      return detect(registry.at(path), path);
+    async detect(paths: string[]) {
+      const found: Detection[] = [];
+      for (const path of paths) {
+        confinement.confine(path);
+        found.push(await detect(registry.at(path), path));
+        checkpoint();
+      }
+      return found;
     },
 
     /** Reads what the catalog keeps about some files. */

@@ -10,6 +10,7 @@ import { sourceOf } from "../catalog/sources.ts";
 import { ConnectionError, HttpError } from "../client/errors.ts";
 import { Transport } from "../client/requests/transport.ts";
 import { parseAddress } from "../client/requests/urls.ts";
+import { detectorOn } from "../indexing/detector.ts";
 import { Indexer } from "../indexing/indexer.ts";
 import { countAllFiles } from "../indexing/report.ts";
 import { invalid, messageOf } from "../model/errors.ts";
@@ -101,7 +102,7 @@ export class Registrar {
   }
 
   private async sendFile(pool: Pool, path: string, size: number): Promise<void> {
-    const { mediaType, stem } = await pool.run("detect", [path]);
+    const { mediaType, stem } = await detectorOn(pool)(path);
     if (!mediaType) throw invalid(`No adapter recognises ${basename(path)}. Name its media type with --ext.`);
     const description = await pool.run("inspect", [sourceRef(mediaType, [path])]);
     const assets = [{ data_uri: uriOfPath(path), is_directory: false, parameter: "data_uri", num: null, size }];
