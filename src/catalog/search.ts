@@ -38,22 +38,12 @@ export async function searchNodes(
   const order = orderOf(page.sort);
   const after = page.cursor === undefined ? undefined : decodeCursor(page.cursor, order.fields.length);
   const matches = await findMatches(session, container, filter, sight);
-  const count = await countMatches(session, matches);
-  if (page.limit === 0 || count === 0) return { entries: [], count, next: undefined };
-
-  const listing = { session, matches, order, after };
-  const isIndexed =
-    order.fields.length > 0 && filter.depth === 1 && count > MOST_TO_SORT && !(sight && isSparse(count, container));
-  const wanted = page.offset + page.limit + 1;
-  const rows =
-    isIndexed && order.fields.length === 1
-      ? (await walkIndex(listing, container, wanted)).slice(page.offset)
-      : await sortMatches(
-          listing,
-          isIndexed ? await contenders(listing, container, wanted) : matches.rows,
-          page.offset,
-          page.limit + 1,
-        );
+  const { rows, count } = await readPage(
+    { session, matches, order, after },
+    container,
+    page,
+    (count) => filter.depth === 1 && count > MOST_TO_SORT && !(sight && isSparse(count, container)),
+  );
   const taken = rows.slice(0, page.limit);
   const last = rows.length > page.limit ? taken.at(-1) : undefined;
   return {
@@ -66,6 +56,26 @@ export async function searchNodes(
       last &&
       encodeCursor({ id: last.node_id, values: order.fields.map(({ lacking }, at) => last[`value${at}`] ?? lacking) }),
   };
+}
+
+/** One row more than the page holds, if there is one, and the count of all matches. */
+async function readPage(listing: Listing, container: Node, page: PageRequest, suitsIndex: (count: number) => boolean) {
+  const { session, matches, order, after } = listing;
+  const { offset, limit } = page;
+  if (limit > 0 && order.fields.length === 0) {
+    const rows = await sortMatches(listing, matches.rows, offset, limit + 1);
+    const holdsAll = !after && offset === 0 && rows.length <= limit;
+    return { rows, count: holdsAll ? rows.length : await countMatches(session, matches) };
+  }
+  const count = await countMatches(session, matches);
+  if (limit === 0 || count === 0) return { rows: [], count };
+  if (!suitsIndex(count)) return { rows: await sortMatches(listing, matches.rows, offset, limit + 1), count };
+  const wanted = offset + limit + 1;
+  const rows =
+    order.fields.length === 1
+      ? (await walkIndex(listing, container, wanted)).slice(offset)
+      : await sortMatches(listing, await contenders(listing, container, wanted), offset, limit + 1);
+  return { rows, count };
 }
 
 const directionOf = (direction: 1 | -1) => sql.raw(direction > 0 ? "asc" : "desc");
