@@ -3,7 +3,7 @@
 import numpy
 
 from ..harness import nodes
-from ..harness.measure import median_time, rate_from_threads, request_rate
+from ..harness.measure import median_time, rate_from_threads, request_rate, timed
 from ..harness.servers import scratch_folder, serve_catalog, with_catalog
 
 NODES = 100_000
@@ -25,8 +25,11 @@ def create(report, server, count):
     nodes.create_parent(server)
     parts = [part for part in (range(FIRST), range(FIRST, count)) if part]
     seconds = [len(part) / rate_from_threads(server, part, nodes.create) for part in parts]
+    # A node has not been created until a search finds it, so that is timed too.
+    finding, found = timed(server.connect().json, nodes.search_path("eq", key="start.scan_id", value=count - 1))
+    assert [node["id"] for node in found["data"]] == [nodes.key_of(count - 1)]
     assert server.connect().json("search/runs?page[limit]=1")["meta"]["count"] == count
-    report.add(server.name, "creating nodes", count / sum(seconds), "/s", 40)
+    report.add(server.name, "creating nodes", count / (sum(seconds) + finding), "/s", 40)
     report.add(server.name, "the first 1,000 of them", FIRST / seconds[0], "/s")
     return count
 

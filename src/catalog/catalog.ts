@@ -6,6 +6,7 @@ import type { DataWrite } from "./data-writes.ts";
 import type { Database, Election, Peers, Session } from "./database.ts";
 import { migrate, refuseForeign, tableNames } from "./migrate.ts";
 import { ensureRoot, type Node } from "./nodes.ts";
+import { hasBacklog, indexBacklog } from "./terms.ts";
 
 export interface Change {
   type: "created" | "metadata-updated" | "data-updated" | "deleted" | "closed";
@@ -42,6 +43,8 @@ export class Catalog {
       database = await connect(uri);
       await migrate(database);
       await database.transaction(ensureRoot);
+      // What a crash has left. If the disk is full, reads are served all the same.
+      if (await hasBacklog(database.reader)) await database.transaction(indexBacklog).catch(() => {});
       return new Catalog(database);
     } catch (error) {
       await database?.close();

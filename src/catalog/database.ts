@@ -22,6 +22,16 @@ export interface Session {
   listOf(values: readonly string[] | readonly number[] | Placeholder, type: "text" | "bigint"): SQL;
   /** Makes other transactions wait to change these nodes. SQLite has one writer at a time anyway. */
   lockNodes(ids: readonly number[]): Promise<void>;
+  /** Absent where terms are always committed with their node. */
+  backlog?: TermBacklog | undefined;
+}
+
+/** Lets the terms of new nodes be written after the nodes, many at a time. */
+export interface TermBacklog {
+  /** Whether the terms of these nodes, which are about to be inserted, are to wait. */
+  admits(nodes: readonly { metadata: string }[]): boolean;
+  /** Calls `read` with a session in which all nodes committed so far have their terms. Later ones may not. */
+  withTerms<Result>(reader: Session, read: (session: Session) => Promise<Result>): Promise<Result>;
 }
 
 /** Short messages among the servers that share a database. They may be lost. */

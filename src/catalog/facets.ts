@@ -6,6 +6,7 @@ import type { Session } from "./database.ts";
 import { countMatches, findMatches, type Matches } from "./matches.ts";
 import { type Node, nodesById, searchableOf } from "./nodes.ts";
 import type { Sight } from "./sight.ts";
+import { withTerms } from "./terms.ts";
 
 /** Up to this many values, it is quicker to hop from one to the next and count each than to group all rows. */
 const MOST_TO_HOP = 64;
@@ -18,22 +19,24 @@ interface Group {
 }
 
 /** The distinct values of each single-valued field, among the nodes that a filter finds. */
-export async function facetsOf(
-  session: Session,
+export function facetsOf(
+  reader: Session,
   container: Node,
   filter: Filter,
   fields: string[],
   sight?: Sight,
 ): Promise<Facet[]> {
-  const matches = await findMatches(session, container, filter, sight);
-  const total = await countMatches(session, matches);
-  const isOfAllChildren = filter.depth === 1 && filter.queries.length === 0 && !sight;
-  const facets: Facet[] = [];
-  for (const field of fields) {
-    const few = isOfAllChildren ? await hopOver(session, container, field) : undefined;
-    facets.push(completeFacet(await decoded(session, field, few ?? (await group(session, matches, field))), total));
-  }
-  return facets;
+  return withTerms(reader, async (session) => {
+    const matches = await findMatches(session, container, filter, sight, true);
+    const total = await countMatches(session, matches);
+    const isOfAllChildren = filter.depth === 1 && filter.queries.length === 0 && !sight;
+    const facets: Facet[] = [];
+    for (const field of fields) {
+      const few = isOfAllChildren ? await hopOver(session, container, field) : undefined;
+      facets.push(completeFacet(await decoded(session, field, few ?? (await group(session, matches, field))), total));
+    }
+    return facets;
+  });
 }
 
 function group(session: Session, matches: Matches, field: string): Promise<Group[]> {

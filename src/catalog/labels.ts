@@ -1,11 +1,12 @@
 import { sql } from "drizzle-orm";
-import type { Label, Labelled, Labeller } from "../model/label.ts";
+import type { Labelled, Labeller } from "../model/label.ts";
 import { encodeValue } from "../model/term-values.ts";
 import { FIELDS } from "../model/terms.ts";
 import type { Catalog, Transaction } from "./catalog.ts";
 import type { Session } from "./database.ts";
-import { keysOf, type Node, nearestNode, nodeById, pathOf, searchableOf } from "./nodes.ts";
+import { keysOf, labelOf, type Node, nearestNode, nodeById, pathOf, searchableOf, touchContainer } from "./nodes.ts";
 import { FIRST_TAG } from "./sight.ts";
+import { indexBacklog } from "./terms.ts";
 
 // A labelled node has an access term for each of its label's tags, and one for the time when it becomes public.
 // A passage also has its children's tags and the earliest of their times, so one probe tells whether it shows.
@@ -13,11 +14,6 @@ import { FIRST_TAG } from "./sight.ts";
 const NODES_PER_BATCH = 500;
 
 type InTransaction = <Result>(work: (transaction: Transaction) => Promise<Result>) => Promise<Result>;
-
-/** A node that no policy has labelled goes by its own tags. */
-export function labelOf({ label, accessTags }: Pick<Node, "label" | "accessTags">): Label {
-  return label === null ? { tags: JSON.parse(accessTags) } : JSON.parse(label);
-}
 
 /** All that decides access to the nodes above this one, from the one at depth `from` down. */
 export function ancestorsOf(
@@ -86,7 +82,7 @@ async function settle(session: Session, node: Node, among?: string[]): Promise<s
   const lost = [...had].filter((value) => !keep.has(value) && (value < FIRST_TAG || (looked?.has(value) ?? true)));
   const gained = [...keep].filter((value) => !had.has(value));
   if (lost.length + gained.length === 0) return [];
-  await touch(session, node.parentId);
+  await touchContainer(session, node.parentId);
   await session.query(sql`
     delete from terms where node_id = ${node.id} and field = ${FIELDS.access} and value in (${session.listOf(lost, "text")})`);
   await session.insertMany(session.tables.terms, termRows(node, FIELDS.access, gained));
@@ -103,11 +99,6 @@ async function valuesBelow(session: Session, { id }: Node, among: string[] | und
   const rows = await session.query<{ value: string | null }>(sql`
     ${tags} union all select min(value) ${ofChildren} and value < ${FIRST_TAG}`);
   return rows.flatMap(({ value }) => value ?? []);
-}
-
-/** Locks a container, and outdates what is remembered about its children. */
-async function touch(session: Session, id: number): Promise<void> {
-  await session.query(sql`update nodes set children_version = children_version + 1 where id = ${id}`);
 }
 
 /** Labels a locked node after an edit, and then those below it that this affects. */
@@ -127,12 +118,13 @@ export async function relabel(transaction: Transaction, node: Node): Promise<Nod
 async function store(session: Session, nodes: Node[]): Promise<void> {
   const [first] = nodes;
   if (!first) return;
+  await indexBacklog(session);
   const rows = nodes.map(({ id, label }) => sql`(cast(${id} as bigint), cast(${label} as text))`);
   await session.query(sql`
     with fresh (node_id, text) as (values ${sql.join(rows, sql`, `)})
     update nodes set label = fresh.text from fresh where id = fresh.node_id`);
   if (first.parentId === null) return;
-  await touch(session, first.parentId);
+  await touchContainer(session, first.parentId);
   await session.query(sql`
     delete from terms where field in (${FIELDS.access}, ${FIELDS.accessTag})
     and node_id in (${session.listOf(

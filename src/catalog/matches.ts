@@ -8,6 +8,7 @@ import type { Session } from "./database.ts";
 import { FEWEST_TO_MASK, keptMask, makeMask } from "./masks.ts";
 import { isBelow, type Node } from "./nodes.ts";
 import { countVisible, type Sight, type Visible, visibleBelow } from "./sight.ts";
+import { LAST_INDEXED } from "./terms.ts";
 
 // Enough to tell a narrow condition from a wide one.
 const PROBE_ROWS = 1000;
@@ -35,7 +36,14 @@ export interface Matches {
   count: number | undefined;
 }
 
-export async function findMatches(session: Session, container: Node, filter: Filter, sight?: Sight): Promise<Matches> {
+/** With `usesTerms`, nodes too new to have terms are left out, since they would seem to lack every key. */
+export async function findMatches(
+  session: Session,
+  container: Node,
+  filter: Filter,
+  sight: Sight | undefined,
+  usesTerms: boolean,
+): Promise<Matches> {
   const visible = sight && (await visibleBelow(session, container, filter.depth, sight));
   const scope = visible?.scope ?? scopeOf(container, filter.depth);
   const conditions = await conditionsOf(filter.queries);
@@ -50,7 +58,8 @@ export async function findMatches(session: Session, container: Node, filter: Fil
     count = shown.count;
     isDense = !shown.source;
   }
-  const source = driver?.source ?? sql`select id as node_id from nodes where ${scope}`;
+  const isIndexed = usesTerms && session.dialect === "sqlite" ? sql`and id <= ${LAST_INDEXED}` : sql``;
+  const source = driver?.source ?? sql`select id as node_id from nodes where ${scope} ${isIndexed}`;
   const rest = compiled.filter((each) => each !== driver);
   return {
     scope,

@@ -3,12 +3,22 @@ import { BeamtileError, invalid, notFound } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
 import { stringifyJson } from "../model/json-write.ts";
 import type { Spec, StructureFamily } from "../model/structure.ts";
-import { FIELDS, type Searchable, termsOf } from "../model/terms.ts";
+import type { Searchable } from "../model/terms.ts";
 import type { Transaction } from "./catalog.ts";
 import type { Session } from "./database.ts";
-import { accessTermsOf, addAccessTerms, labelOf, labelText, passUp, relabel } from "./labels.ts";
-import { blankNode, isBelow, keysOf, MAX_PATH_BYTES, type Node, nodeById, searchableOf } from "./nodes.ts";
+import { accessTermsOf, addAccessTerms, labelText, passUp, relabel } from "./labels.ts";
+import {
+  blankNode,
+  isBelow,
+  keysOf,
+  MAX_PATH_BYTES,
+  type Node,
+  nodeById,
+  searchableOf,
+  touchContainer,
+} from "./nodes.ts";
 import { insertSources, type NewSource, rewriteSource } from "./sources.ts";
+import { addTerms, indexBacklog, reindex } from "./terms.ts";
 
 export const MAX_METADATA_BYTES = 16 * 1024 * 1024;
 
@@ -42,23 +52,31 @@ export function keyProblem(parent: Node, key: string): string | undefined {
   return tooLong ? `The node's path is longer than the limit of ${MAX_PATH_BYTES} bytes.` : undefined;
 }
 
-/** Adds children to one container, in this order. */
-export async function createNodes(transaction: Transaction, parent: Node, children: NewNode[]): Promise<Node[]> {
+/** Adds children to one container, in this order. With `termsMayWait`, nothing but searches may need their terms. */
+export async function createNodes(
+  transaction: Transaction,
+  parent: Node,
+  children: NewNode[],
+  { termsMayWait = false } = {},
+): Promise<Node[]> {
   if (children.length === 0) return [];
   for (const { key } of children) {
     const problem = keyProblem(parent, key);
     if (problem) throw invalid(problem);
   }
   // This also locks the parent, so that children get their ids in the order of their commits.
-  if (!(await touchParent(transaction, parent.id, children.length))) throw notFound("The container has been deleted.");
+  if (!(await touchContainer(transaction, parent.id, children.length)))
+    throw notFound("The container has been deleted.");
   // The parent's label may have changed before it was locked.
   const labelled = transaction.labeller && parent.sourceVersion === 0 && (await nodeById(transaction, parent.id));
   const labelFor = (child: NewNode) =>
     labelled ? labelText(transaction.labeller, { ...child, keys: [...keysOf(parent), child.key] }, labelled) : null;
   const rows = children.map((child) => rowOf(child, parent, labelFor(child)));
+  const termsWait = termsMayWait && !labelled && transaction.backlog?.admits(rows);
+  if (!termsWait) await indexBacklog(transaction);
   const ids = await transaction.insertNodes(rows);
   const created: Node[] = [];
-  const terms: ReturnType<typeof termRows> = [];
+  const searchables: [Node, Searchable][] = [];
   const sources: [number, NewSource][] = [];
   for (const [at, child] of children.entries()) {
     const id = ids[at];
@@ -66,11 +84,11 @@ export async function createNodes(transaction: Transaction, parent: Node, childr
     const node = { id, ...(rows[at] as Omit<Node, "id">) };
     const { key, metadata, specs, accessTags, data } = child;
     created.push(node);
-    for (const term of termRows(node, { key, family: node.family, metadata, specs, accessTags })) terms.push(term);
+    searchables.push([node, { key, family: node.family, metadata, specs, accessTags }]);
     if (data) sources.push([id, data.source]);
     transaction.changes.push({ type: "created", node });
   }
-  await transaction.insertMany(transaction.tables.terms, terms);
+  if (!termsWait) await addTerms(transaction, searchables);
   if (labelled) await addAccessTerms(transaction, parent, created);
   if (sources.length > 0) await insertSources(transaction, sources);
   return created;
@@ -128,7 +146,7 @@ export async function deleteNode(transaction: Transaction, node: Node): Promise<
   const access = node.label === null ? [] : await accessTermsOf(transaction, node);
   await transaction.query(sql`delete from terms where node_id in (${subtree})`);
   await transaction.query(sql`delete from nodes where id in (${subtree})`);
-  await touchParent(transaction, node.parentId, -1);
+  await touchContainer(transaction, node.parentId, -1);
   await passUp(transaction, node.parentId, access);
   transaction.changes.push({ type: "deleted", node });
 }
@@ -158,26 +176,4 @@ async function updateRow({ orm, tables: { nodes } }: Session, node: Node, column
   const changes = { ...columns, timeUpdated: Date.now() };
   await orm.update(nodes).set(changes).where(eq(nodes.id, node.id));
   return { ...node, ...changes };
-}
-
-function termRows(node: Node, own: Searchable) {
-  const { id: nodeId, parentId } = node;
-  const searchable = node.label === null ? own : { ...own, accessTags: labelOf(node).tags };
-  return parentId === null
-    ? []
-    : termsOf(searchable).map(({ field, value, longText }) => ({ parentId, field, value, nodeId, longText }));
-}
-
-async function reindex(session: Session, node: Node): Promise<void> {
-  if (node.parentId === null) return;
-  await session.query(sql`delete from terms where node_id = ${node.id} and field <> ${FIELDS.access}`);
-  await session.insertMany(session.tables.terms, termRows(node, searchableOf(node)));
-  await touchParent(session, node.parentId, 0);
-}
-
-async function touchParent(session: Session, id: number, addedChildren: number): Promise<boolean> {
-  const changed = await session.change(sql`
-    update nodes set child_count = child_count + ${addedChildren}, children_version = children_version + 1
-    where id = ${id}`);
-  return changed > 0;
 }

@@ -1,6 +1,7 @@
 import { and, eq, getTableColumns, inArray, type SQL, sql } from "drizzle-orm";
 import type { JsonObject } from "../model/json.ts";
 import { parseJson } from "../model/json-parse.ts";
+import type { Label } from "../model/label.ts";
 import type { Searchable } from "../model/terms.ts";
 import { prepared, type Session } from "./database.ts";
 import type { Tables } from "./schema/tables.ts";
@@ -27,6 +28,11 @@ export function searchableOf(node: Node): Searchable {
     specs: JSON.parse(node.specs),
     accessTags: JSON.parse(node.accessTags),
   };
+}
+
+/** A node that no policy has labelled goes by its own tags. */
+export function labelOf({ label, accessTags }: Pick<Node, "label" | "accessTags">): Label {
+  return label === null ? { tags: JSON.parse(accessTags) } : JSON.parse(label);
 }
 
 export function blankNode(): Omit<Node, "id"> {
@@ -106,6 +112,14 @@ export async function nodesById(session: Session, ids: readonly number[]): Promi
   const rows = await byIds(session)({ ids: JSON.stringify(ids) });
   const found = new Map(rows.map((row) => [row.id, row]));
   return ids.flatMap((id) => found.get(id) ?? []);
+}
+
+/** Locks a container, and outdates what is remembered about its children. False if it is gone. */
+export async function touchContainer(session: Session, id: number, addedChildren = 0): Promise<boolean> {
+  const changed = await session.change(sql`
+    update nodes set child_count = child_count + ${addedChildren}, children_version = children_version + 1
+    where id = ${id}`);
+  return changed > 0;
 }
 
 /** A condition on `path` that holds for the descendants of a node. "0" is the character after "/". */

@@ -14,6 +14,7 @@ import { prepared, type Session } from "./database.ts";
 import { countMatches, countRows, findMatches, isSparse, type Matches } from "./matches.ts";
 import { type Node, nodesById } from "./nodes.ts";
 import type { Sight } from "./sight.ts";
+import { withTerms } from "./terms.ts";
 
 // With more matches than this, walking the sort key's index beats sorting them.
 const MOST_TO_SORT = 500;
@@ -29,7 +30,7 @@ interface Listing {
 
 /** One page of the nodes below a container that a filter finds, with their exact count. */
 export async function searchNodes(
-  session: Session,
+  reader: Session,
   container: Node,
   filter: Filter,
   page: PageRequest,
@@ -37,18 +38,19 @@ export async function searchNodes(
 ): Promise<Page<Node>> {
   const order = orderOf(page.sort);
   const after = page.cursor === undefined ? undefined : decodeCursor(page.cursor, order.fields.length);
-  const matches = await findMatches(session, container, filter, sight);
-  const { rows, count } = await readPage(
-    { session, matches, order, after },
-    container,
-    page,
-    (count) => filter.depth === 1 && count > MOST_TO_SORT && !(sight && isSparse(count, container)),
-  );
+  const usesTerms = filter.queries.length > 0 || order.fields.length > 0 || sight !== undefined;
+  const suitsIndex = (count: number) =>
+    filter.depth === 1 && count > MOST_TO_SORT && !(sight && isSparse(count, container));
+  const read = async (session: Session) => {
+    const matches = await findMatches(session, container, filter, sight, usesTerms);
+    return readPage({ session, matches, order, after }, container, page, suitsIndex);
+  };
+  const { rows, count } = await (usesTerms ? withTerms(reader, read) : read(reader));
   const taken = rows.slice(0, page.limit);
   const last = rows.length > page.limit ? taken.at(-1) : undefined;
   return {
     entries: await nodesById(
-      session,
+      reader,
       taken.map((row) => row.node_id),
     ),
     count,

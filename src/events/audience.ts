@@ -1,7 +1,6 @@
 import type { Rights } from "../auth/access/rights.ts";
 import type { Auth, Caller, Scope } from "../auth/scopes.ts";
-import { labelOf } from "../catalog/labels.ts";
-import { keysOf, nearestNode, nodeById } from "../catalog/nodes.ts";
+import { keysOf, labelOf, nearestNode, nodeById } from "../catalog/nodes.ts";
 import type { Label } from "../model/label.ts";
 import { servedKeysOf } from "../tree/mounts.ts";
 import type { Mount, Tree } from "../tree/tree.ts";

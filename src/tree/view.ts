@@ -1,8 +1,8 @@
 import type { Access } from "../auth/access/access.ts";
 import type { Rights } from "../auth/access/rights.ts";
 import { type Caller, READ_SCOPES } from "../auth/scopes.ts";
-import { ancestorsOf, labelOf } from "../catalog/labels.ts";
-import { blankNode, keysOf, type Node, nodeAt } from "../catalog/nodes.ts";
+import { ancestorsOf } from "../catalog/labels.ts";
+import { blankNode, keysOf, labelOf, type Node, nodeAt } from "../catalog/nodes.ts";
 import { countVisible, type Sight } from "../catalog/sight.ts";
 import { BeamtileError, isBeamtileError } from "../model/errors.ts";
 import type { FileRights } from "./file-rights.ts";

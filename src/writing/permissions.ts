@@ -1,7 +1,6 @@
 import type { Session } from "../catalog/database.ts";
-import { labelOf } from "../catalog/labels.ts";
 import type { Annotations, NewNode } from "../catalog/mutations.ts";
-import { type Node, nodeById, searchableOf } from "../catalog/nodes.ts";
+import { labelOf, type Node, nodeById, searchableOf } from "../catalog/nodes.ts";
 import { hasUnseenBelow } from "../catalog/sight.ts";
 import { BeamtileError } from "../model/errors.ts";
 import type { Place } from "../tree/tree.ts";

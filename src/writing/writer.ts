@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { labelOf } from "../catalog/labels.ts";
 import { annotateNode, createNodes, deleteNode, lockNode, type NodeData } from "../catalog/mutations.ts";
-import { type Node, searchableOf } from "../catalog/nodes.ts";
+import { labelOf, type Node, searchableOf } from "../catalog/nodes.ts";
 import { addRevision, deleteRevision } from "../catalog/revisions.ts";
 import { searchNodes } from "../catalog/search.ts";
 import { addDiscards, uploadUrisIn } from "../catalog/uploads.ts";
@@ -58,9 +57,11 @@ export class Writer {
     });
     const untagged = { key: request.id || randomUUID(), metadata: replacement ?? metadata, specs };
     const child = { ...untagged, accessTags: await tagsOfNew(parent, untagged, request.access_tags ?? undefined) };
+    // Access is decided by terms too. And only metadata that has been parsed once is sure to be read back for them.
+    const termsMayWait = !parent.view && !replacement;
     const commit = async (data?: NodeData) => {
       const [node] = await parent.mount.catalog.transaction((each) =>
-        createNodes(each, parent.node, [{ ...child, data }]),
+        createNodes(each, parent.node, [{ ...child, data }], { termsMayWait }),
       );
       return node as Node;
     };

@@ -1,8 +1,8 @@
 import pLimit from "p-limit";
 import type { Catalog } from "../../catalog/catalog.ts";
-import { editionOf, labelOf, OUTDATED, relabel, relabelAll, setEdition } from "../../catalog/labels.ts";
+import { editionOf, OUTDATED, relabel, relabelAll, setEdition } from "../../catalog/labels.ts";
 import { lockNode } from "../../catalog/mutations.ts";
-import { nearestNode } from "../../catalog/nodes.ts";
+import { labelOf, nearestNode } from "../../catalog/nodes.ts";
 import { indexOwners } from "../../catalog/owners.ts";
 import { BeamtileError, invalid } from "../../model/errors.ts";
 import type { JsonObject } from "../../model/json.ts";

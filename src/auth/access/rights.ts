@@ -1,6 +1,5 @@
 import { hash } from "node:crypto";
-import { labelOf } from "../../catalog/labels.ts";
-import type { Node } from "../../catalog/nodes.ts";
+import { labelOf, type Node } from "../../catalog/nodes.ts";
 import type { Sight } from "../../catalog/sight.ts";
 import { encodeValue } from "../../model/term-values.ts";
 import { FIELDS } from "../../model/terms.ts";

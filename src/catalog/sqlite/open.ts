@@ -10,6 +10,7 @@ import { type Insertion, insertionOf, type NewRow } from "../inserts.ts";
 import { refuseForeign } from "../migrate.ts";
 import { sqliteKit } from "../schema/kit.ts";
 import { defineTables } from "../schema/tables.ts";
+import { Backlog } from "./backlog.ts";
 import { CommitQueue } from "./commits.ts";
 import { sqliteElection } from "./election.ts";
 import { WriteAheadLog } from "./log.ts";
@@ -27,14 +28,17 @@ export function openSqlite(path: string): Database {
   // A connection of its own keeps readers from seeing a transaction that is still open.
   const reader = connect(path);
   const log = new WriteAheadLog(writer, reader);
-  const commits = new CommitQueue(writer, sessionOn(writer), log);
   const longReads = new LongReads(path, () => log.synced());
+  const transaction: Database["transaction"] = (work) => commits.add(work);
+  const backlog = new Backlog(transaction);
+  const commits = new CommitQueue(writer, { ...sessionOn(writer), backlog }, log);
   return {
-    reader: sessionOn(reader, longReads),
+    reader: { ...sessionOn(reader, longReads), backlog },
     election: sqliteElection(path),
-    transaction: (work) => commits.add(work),
+    transaction,
     async close() {
       await commits.drain();
+      await backlog.endBurst();
       await longReads.close();
       await log.close();
     },

@@ -1,7 +1,7 @@
 import { and, between, eq, sql } from "drizzle-orm";
 import type { Change, Transaction } from "../../catalog/catalog.ts";
 import { prepared, type Session } from "../../catalog/database.ts";
-import { labelOf } from "../../catalog/labels.ts";
+import { labelOf } from "../../catalog/nodes.ts";
 import type { Tables } from "../../catalog/schema/tables.ts";
 import { JsonText, stringifyJson } from "../../model/json-write.ts";
 import { EVENT_TYPES, isFleeting } from "../types.ts";

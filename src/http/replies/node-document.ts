@@ -1,4 +1,4 @@
-import { labelOf } from "../../catalog/labels.ts";
+import { labelOf } from "../../catalog/nodes.ts";
 import { sourceOf } from "../../catalog/sources.ts";
 import { blobOfTags } from "../../model/access-blob.ts";
 import { badRequest, invalid, messageOf } from "../../model/errors.ts";

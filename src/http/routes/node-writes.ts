@@ -1,4 +1,4 @@
-import { labelOf } from "../../catalog/labels.ts";
+import { labelOf } from "../../catalog/nodes.ts";
 import { blobOfTags } from "../../model/access-blob.ts";
 import { badRequest } from "../../model/errors.ts";
 import { JsonText } from "../../model/json-write.ts";
