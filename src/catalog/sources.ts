@@ -83,3 +83,14 @@ export async function rewriteSource(session: Session, nodeId: number, source: Ne
     source.assets.slice(kept).map((asset) => ({ ...asset, nodeId })),
   );
 }
+
+/** The rows that were waiting to be appended to it go too. */
+export async function dropAsset(session: Session, { id, nodeId }: AssetRow): Promise<void> {
+  await session.query(sql`delete from assets where id = ${id}`);
+  await session.query(sql`delete from appends where node_id = ${nodeId}`);
+}
+
+/** Whether any node has this asset. It reads the whole table, so it suits only rare requests. */
+export async function isAsset(session: Session, uri: string): Promise<boolean> {
+  return (await session.query(sql`select 1 from assets where uri = ${uri} limit 1`)).length > 0;
+}

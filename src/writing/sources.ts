@@ -1,9 +1,8 @@
 import { existsSync } from "node:fs";
-import { sql } from "drizzle-orm";
 import type { SourceWrite } from "../catalog/data-writes.ts";
 import { lockNode, type NodeData, replaceData } from "../catalog/mutations.ts";
 import type { Node } from "../catalog/nodes.ts";
-import { type NewSource, type Source, sourceOf } from "../catalog/sources.ts";
+import { dropAsset, isAsset, type NewSource, type Source, sourceOf } from "../catalog/sources.ts";
 import { addDiscards } from "../catalog/uploads.ts";
 import { BeamtileError, invalid, isBeamtileError, notFound } from "../model/errors.ts";
 import type { JsonObject } from "../model/json.ts";
@@ -100,8 +99,7 @@ export class Sources {
       const isUploaded = requireDeclared(source).state !== null;
       if (isUploaded && externalOnly) throw wouldDeleteData();
       // Deleting the row first keeps the ids of the assets after it.
-      await transaction.query(sql`delete from assets where id = ${id}`);
-      await transaction.query(sql`delete from appends where node_id = ${node.id}`);
+      await dropAsset(transaction, asset);
       const [parameters, properties] = [source.parameters, source.properties].map(parseJson) as [
         JsonObject,
         JsonObject,
@@ -118,8 +116,7 @@ export class Sources {
       const structure = parseJson(locked.structure ?? "null") as object | null;
       await replaceData(transaction, locked, { family: locked.family, structure, source: left });
       if (isUploaded) await addDiscards(transaction, [asset.uri]);
-      const others = await transaction.query(sql`select 1 from assets where uri = ${asset.uri} limit 1`);
-      return { uri: asset.uri, isUploaded, isShared: others.length > 0 };
+      return { uri: asset.uri, isUploaded, isShared: await isAsset(transaction, asset.uri) };
     });
     if (isUploaded) await this.storages.of(mount).uploads?.discard([uri]);
     return { asset_deleted: !isShared, data_deleted: isUploaded };
