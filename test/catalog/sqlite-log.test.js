@@ -60,6 +60,17 @@ test("after a sync has failed it can be read, but takes no more writes", async (
   expect(await nodeAt(catalog.reader, ["after"])).toBeUndefined();
 });
 
+test("a refusal that rests on another write of the same commit is given only if that commit holds", async () => {
+  const catalog = await open(join(temporaryFolder(), "catalog.db"));
+  const create = (key) => addChildren(catalog, [], [{ key }]);
+  const createTwice = async (key) => (await Promise.allSettled([create(key), create(key)])).map(({ reason }) => reason);
+
+  expect(await createTwice("kept")).toMatchObject([undefined, { status: 409 }]);
+  holdNextSync().then(({ finish }) => finish(new Error("EIO: i/o error")));
+  const diskFailed = { message: expect.stringMatching(/disk failed/) };
+  expect(await createTwice("doubtful")).toMatchObject([diskFailed, diskFailed]);
+});
+
 test("the log stays small under steady writing", async () => {
   const path = join(temporaryFolder(), "catalog.db");
   const catalog = await open(path);

@@ -50,6 +50,7 @@ export class CommitQueue {
   private async commitTogether(jobs: Job[]): Promise<void> {
     const { connection } = this;
     const results = new Map<Job, unknown>();
+    const refusals = new Map<Job, unknown>();
     try {
       for (const job of jobs) {
         // A savepoint copies each page that is changed, so it is set only if there is earlier work to keep.
@@ -61,12 +62,15 @@ export class CommitQueue {
           // Some faults, such as a full disk, end the whole transaction.
           if (!connection.inTransaction) throw error;
           connection.exec(isNested ? "rollback to job" : "rollback");
-          job.reject(error);
+          // "Already exists" or "deleted" may rest on the earlier work, and is true only once that is committed.
+          if (isNested) refusals.set(job, error);
+          else job.reject(error);
         }
         if (isNested) connection.exec("release job");
       }
       if (results.size > 0) await this.journal.commit();
       for (const [job, result] of results) job.resolve(result);
+      for (const [job, error] of refusals) job.reject(error);
     } catch (error) {
       for (const job of jobs) job.reject(error);
       if (connection.open && connection.inTransaction) connection.exec("rollback");
