@@ -2,7 +2,7 @@ import { cpSync } from "node:fs";
 import { dirname, join } from "node:path";
 import Sqlite from "better-sqlite3";
 import fc from "fast-check";
-import { afterEach, beforeEach, expect, onTestFinished, test, vi } from "vitest";
+import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { Catalog } from "../../src/catalog/catalog.ts";
 import { facetsOf } from "../../src/catalog/facets.ts";
 import { annotateNode, createNodes, deleteNode } from "../../src/catalog/mutations.ts";
@@ -10,7 +10,7 @@ import { nodeAt } from "../../src/catalog/nodes.ts";
 import { searchNodes } from "../../src/catalog/search.ts";
 import { parseSort } from "../../src/model/query-parse.ts";
 import { FIELDS } from "../../src/model/terms.ts";
-import { addChildren } from "../support/catalogs.js";
+import { addChildren, openCatalog } from "../support/catalogs.js";
 import { temporaryFolder } from "../support/folders.js";
 
 const BURST = 40;
@@ -21,12 +21,6 @@ const nIs = (value) => ({ type: "eq", key: "n", value });
 // A burst then lasts until the test ends it, however slow the machine is.
 beforeEach(() => vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] }));
 afterEach(() => vi.useRealTimers());
-
-async function open(path) {
-  const catalog = await Catalog.open(path);
-  onTestFinished(() => catalog.close());
-  return catalog;
-}
 
 function create(catalog, key, metadata) {
   const child = { key, metadata, specs: [], accessTags: [] };
@@ -43,7 +37,7 @@ async function burst(catalog, from = 0) {
 
 async function afterBurst() {
   const path = join(temporaryFolder(), "catalog.db");
-  const catalog = await open(path);
+  const catalog = await openCatalog(path);
   await burst(catalog);
   expect(withoutTerms(path)).toBe(WAITING);
   return { path, catalog };
@@ -112,14 +106,14 @@ test("the terms are written on closing", async () => {
 test("the terms that a crash left out are written on opening", async () => {
   const [{ path }, copy] = [await afterBurst(), temporaryFolder()];
   cpSync(dirname(path), copy, { recursive: true, filter: (file) => !file.endsWith("-shm") });
-  const catalog = await open(join(copy, "catalog.db"));
+  const catalog = await openCatalog(join(copy, "catalog.db"));
   expect(withoutTerms(join(copy, "catalog.db"))).toBe(0);
   expect(await search(catalog, [nIs(39)])).toEqual({ keys: ["k39"], count: 1 });
 });
 
 test("another program on the same file finds them", async () => {
   const path = join(temporaryFolder(), "catalog.db");
-  const [writer, other] = [await open(path), await open(path)];
+  const [writer, other] = [await openCatalog(path), await openCatalog(path)];
   await burst(writer);
   expect(await search(other, [nIs(39)])).toEqual({ keys: ["k39"], count: 1 });
 });

@@ -1,13 +1,7 @@
 import { sql } from "drizzle-orm";
 import { expect, onTestFinished, test } from "vitest";
-import { Catalog } from "../../src/catalog/catalog.ts";
+import { openCatalog } from "../support/catalogs.js";
 import { newDatabase } from "../support/databases.js";
-
-async function openCatalog(uri) {
-  const catalog = await Catalog.open(uri);
-  onTestFinished(() => catalog.close());
-  return catalog;
-}
 
 test("a term begins only when the transactions of the last have ended, and that one can start no more", async () => {
   const uri = await newDatabase("postgresql");

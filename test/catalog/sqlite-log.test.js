@@ -1,10 +1,9 @@
 import { fstatSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
-import { expect, onTestFinished, test, vi } from "vitest";
-import { Catalog } from "../../src/catalog/catalog.ts";
+import { expect, test, vi } from "vitest";
 import { nodeAt } from "../../src/catalog/nodes.ts";
-import { addChildren } from "../support/catalogs.js";
+import { addChildren, openCatalog } from "../support/catalogs.js";
 import { temporaryFolder } from "../support/folders.js";
 
 const disk = vi.hoisted(() => ({ onNextSync: undefined }));
@@ -26,16 +25,10 @@ function holdNextSync() {
   });
 }
 
-async function open(path) {
-  const catalog = await Catalog.open(path);
-  onTestFinished(() => catalog.close());
-  return catalog;
-}
-
 test("a commit is neither acknowledged nor seen before its log is synced, even behind a link", async () => {
   const folder = temporaryFolder({ "real.db": "" });
   symlinkSync("real.db", join(folder, "link.db"));
-  const catalog = await open(join(folder, "link.db"));
+  const catalog = await openCatalog(join(folder, "link.db"));
   const syncing = holdNextSync();
   const acknowledge = vi.fn();
   const adding = addChildren(catalog, [], [{ key: "a" }]).then(acknowledge);
@@ -51,7 +44,7 @@ test("a commit is neither acknowledged nor seen before its log is synced, even b
 });
 
 test("after a sync has failed it can be read, but takes no more writes", async () => {
-  const catalog = await open(join(temporaryFolder(), "catalog.db"));
+  const catalog = await openCatalog(join(temporaryFolder(), "catalog.db"));
   await addChildren(catalog, [], [{ key: "before" }]);
   holdNextSync().then(({ finish }) => finish(new Error("EIO: i/o error")));
   await expect(addChildren(catalog, [], [{ key: "during" }])).rejects.toThrow(/disk failed \(EIO/);
@@ -61,7 +54,7 @@ test("after a sync has failed it can be read, but takes no more writes", async (
 });
 
 test("a refusal that rests on another write of the same commit is given only if that commit holds", async () => {
-  const catalog = await open(join(temporaryFolder(), "catalog.db"));
+  const catalog = await openCatalog(join(temporaryFolder(), "catalog.db"));
   const create = (key) => addChildren(catalog, [], [{ key }]);
   const createTwice = async (key) => (await Promise.allSettled([create(key), create(key)])).map(({ reason }) => reason);
 
@@ -73,7 +66,7 @@ test("a refusal that rests on another write of the same commit is given only if 
 
 test("the log stays small under steady writing", async () => {
   const path = join(temporaryFolder(), "catalog.db");
-  const catalog = await open(path);
+  const catalog = await openCatalog(path);
   const metadata = { padding: " ".repeat(1_000_000) };
   for (let key = 0; key < 60; key++) await addChildren(catalog, [], [{ key: `${key}`, metadata }]);
   expect(statSync(`${path}-wal`).size).toBeLessThan(statSync(path).size / 2);

@@ -1,4 +1,4 @@
-import { afterAll } from "vitest";
+import { afterAll, onTestFinished } from "vitest";
 import { Catalog } from "../../src/catalog/catalog.ts";
 import { createNodes } from "../../src/catalog/mutations.ts";
 import { nodeAt } from "../../src/catalog/nodes.ts";
@@ -10,6 +10,13 @@ afterAll(() => Promise.all(opened.map((catalog) => catalog.close())));
 export async function newCatalog(database) {
   const catalog = await Catalog.open(await newDatabase(database));
   opened.push(catalog);
+  return catalog;
+}
+
+/** It is closed when the current test ends. */
+export async function openCatalog(uri) {
+  const catalog = await Catalog.open(uri);
+  onTestFinished(() => catalog.close());
   return catalog;
 }
 
